@@ -1,0 +1,19 @@
+"""Printing what a map holds, for `info` and the commands that write a map."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from planner.cli import terminal
+
+
+def print_map(path: Path, *, as_json: bool, extra: Mapping[str, object] | None = None) -> None:
+    """Describe the map file at `path`. `extra` adds keys to the JSON."""
+    from planner.maps.radio_map import atlas_of, open_map
+    from planner.maps.summary import summarize, summary_rows
+
+    with open_map(path) as radio_map:
+        summary = summarize(atlas_of(radio_map))
+    if as_json:
+        terminal.print_json({**summary, **(extra or {})})
+    else:
+        terminal.print_facts(summary_rows(summary))

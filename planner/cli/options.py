@@ -1,0 +1,82 @@
+"""Arguments and options that several commands share, declared once."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from planner.common.errors import InputError
+
+MapFile = Annotated[Path, typer.Argument(metavar="MAP", help="A map file.", show_default=False)]
+MapOutput = Annotated[
+    Path, typer.Option("-o", "--output", metavar="MAP", help="The map file to write.")
+]
+MapName = Annotated[
+    str | None,
+    typer.Option(
+        "--name", metavar="NAME", help="The map's name in the database; by default its file's stem."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
+Threshold = Annotated[
+    float,
+    typer.Option("--threshold", metavar="H", help="The weakest signal allowed, in the map's unit."),
+]
+CellSize = Annotated[
+    float | None, typer.Option("--cell-size", metavar="M", help="The side of a cell, in metres.")
+]
+Origin = Annotated[
+    str | None,
+    typer.Option(
+        "--origin", metavar="X,Y", help="The lower-left corner of the lower-left cell, in metres."
+    ),
+]
+Heights = Annotated[
+    str | None,
+    typer.Option("--heights", metavar="40,50", help="The layers' heights above ground, in metres."),
+]
+Anchor = Annotated[
+    str | None,
+    typer.Option("--anchor", metavar="LAT,LON", help="Where the map's point 0,0 is on Earth."),
+]
+GroundElevation = Annotated[
+    float | None,
+    typer.Option(
+        "--ground-elevation", metavar="M", help="The ground's height above sea level, in metres."
+    ),
+]
+Speed = Annotated[float, typer.Option("--speed", metavar="M/S", help="The speed over the ground.")]
+PowerDbm = Annotated[
+    float | None,
+    typer.Option("--power-dbm", metavar="P", help="Each station's transmit power, in dBm."),
+]
+NoiseDbm = Annotated[
+    float | None,
+    typer.Option("--noise-dbm", metavar="N", help="The receiver's noise power, in dBm."),
+]
+
+
+def parse_numbers(text: str, option: str, form: str, counts: range | None = None) -> list[float]:
+    """Read finite numbers between commas. `form` shows what `option` takes, as in "X,Y"."""
+    try:
+        values = [float(part.replace("−", "-")) for part in text.split(",")]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)) or (counts and len(values) not in counts):
+        raise InputError(f"{option} takes {form}, not {text!r}.")
+    return values
+
+
+def parse_pair(text: str | None, option: str, form: str) -> tuple[float, float] | None:
+    """Read two numbers, if the option was given."""
+    if text is None:
+        return None
+    first, second = parse_numbers(text, option, form, range(2, 3))
+    return first, second
+
+
+def parse_heights(text: str | None) -> list[float] | None:
+    """Read `--heights`, if it was given."""
+    return None if text is None else parse_numbers(text, "--heights", "metres, as in 40,50")

@@ -1,0 +1,1 @@
+"""Radio maps: each station's signal on a grid, in memory or in a map file."""

@@ -1,0 +1,149 @@
+"""One station's signal, over its own window of the map."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.maps.grid import shifted, spans
+from planner.maps.precision import Ints, Signal, decimal
+
+# Given a layer, rows and columns, returns those values as [row, column], rows rising with y.
+Read = Callable[[int, slice, slice], NDArray[Any]]
+
+# The side of the pieces in which a whole window is gone through. It is part of the content hash.
+TILE = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A station whose window has `shape` (layers, rows, columns) and starts at `row`, `column`.
+
+    `read` takes slices with plain bounds inside the window. It returns `dtype` (float32 or
+    float64) in the map's stored unit, with NaN for no data and no infinities; callers must not
+    change what it returns. `mast_m` is x, y and height. `signal_range` is None if there is no data.
+    """
+
+    name: str
+    read: Read
+    shape: tuple[int, int, int]
+    dtype: np.dtype[Any]
+    signal_range: tuple[float, float] | None
+    row: int = 0
+    column: int = 0
+    mast_m: tuple[float, float, float] | None = None
+
+    @classmethod
+    def scanned(
+        cls,
+        name: str,
+        read: Read,
+        shape: tuple[int, int, int],
+        *,
+        row: int = 0,
+        column: int = 0,
+        mast_m: tuple[float, float, float] | None = None,
+        advance: Callable[[float], None] | None = None,
+    ) -> "Station":
+        """Read a signal through once, and return the station cut to where it has data."""
+        row_has_data, column_has_data = np.zeros(shape[1], bool), np.zeros(shape[2], bool)
+        dtype: np.dtype[Any] = np.dtype(np.float32)
+        extremes: list[float] = []
+        for layer, rows, columns in tiles(shape):
+            values = read(layer, rows, columns)
+            dtype, has_data = values.dtype, ~np.isnan(values)
+            if has_data.any():
+                row_has_data[rows] |= has_data.any(axis=1)
+                column_has_data[columns] |= has_data.any(axis=0)
+                extremes += [decimal(end.reduce(values, axis=None)) for end in (np.fmin, np.fmax)]
+            if advance:
+                advance(values.size)
+        if not extremes:
+            return cls(name, read, (shape[0], 0, 0), dtype, None, mast_m=mast_m)
+        south, north = (int(j) for j in np.flatnonzero(row_has_data)[[0, -1]])
+        west, east = (int(i) for i in np.flatnonzero(column_has_data)[[0, -1]])
+        return cls(
+            name,
+            lambda layer, rows, columns: read(layer, shifted(rows, south), shifted(columns, west)),
+            (int(shape[0]), north - south + 1, east - west + 1),
+            dtype,
+            (min(extremes), max(extremes)),
+            int(row) + south,
+            int(column) + west,
+            mast_m,
+        )
+
+    @classmethod
+    def holding(
+        cls,
+        name: str,
+        signal: Signal,
+        *,
+        row: int = 0,
+        column: int = 0,
+        mast_m: tuple[float, float, float] | None = None,
+    ) -> "Station":
+        """Return a station that keeps `signal[layer, row, column]`, which is as `read` gives it."""
+        layers, rows, columns = signal.shape
+        return cls.scanned(
+            name,
+            lambda *where: signal[where],
+            (layers, rows, columns),
+            row=row,
+            column=column,
+            mast_m=mast_m,
+        )
+
+    def in_memory(self) -> "Station":
+        """Return this station with its own copy of the signal."""
+        signal = np.empty(self.shape, self.dtype)
+        for where in tiles(self.shape):
+            signal[where] = self.read(*where)
+        signal.flags.writeable = False
+        return replace(self, read=lambda *where: signal[where])
+
+    def overlap(
+        self, layer: int, rows: slice, columns: slice
+    ) -> tuple[tuple[slice, slice], Signal] | None:
+        """Return where the window lies within the map's `rows` and `columns`, and its values."""
+        shared_rows = slice(max(rows.start, self.row), min(rows.stop, self.row + self.shape[1]))
+        shared_columns = slice(
+            max(columns.start, self.column), min(columns.stop, self.column + self.shape[2])
+        )
+        if shared_rows.start >= shared_rows.stop or shared_columns.start >= shared_columns.stop:
+            return None
+        where = shifted(shared_rows, -rows.start), shifted(shared_columns, -columns.start)
+        return where, self.read(
+            layer, shifted(shared_rows, -self.row), shifted(shared_columns, -self.column)
+        )
+
+    def at(self, layers: Ints, rows: Ints, columns: Ints) -> Signal:
+        """Return the signal in the given cells of the map, NaN outside the window."""
+        rows, columns = rows - self.row, columns - self.column
+        signal = np.full(len(rows), np.nan, self.dtype)
+        inside = np.flatnonzero(
+            (rows >= 0) & (rows < self.shape[1]) & (columns >= 0) & (columns < self.shape[2])
+        )
+        if not len(inside):
+            return signal
+        # One read for each 512 × 512 piece that holds any of the cells.
+        piece = (layers[inside] << 40) | (rows[inside] >> 9 << 20) | (columns[inside] >> 9)
+        order = np.argsort(piece, kind="stable")
+        for cells in np.split(inside[order], np.flatnonzero(np.diff(piece[order])) + 1):
+            j, i = rows[cells], columns[cells]
+            south, west = int(j.min()), int(i.min())
+            values = self.read(
+                int(layers[cells[0]]), slice(south, int(j.max()) + 1), slice(west, int(i.max()) + 1)
+            )
+            signal[cells] = values[j - south, i - west]
+        return signal
+
+
+def tiles(shape: tuple[int, int, int]) -> Iterator[tuple[int, slice, slice]]:
+    """Yield the layer, rows and columns of each piece of a window."""
+    for layer in range(shape[0]):
+        for rows in spans(0, shape[1], TILE):
+            for columns in spans(0, shape[2], TILE):
+                yield layer, rows, columns

@@ -1,0 +1,158 @@
+"""Units of signal: converting to a stored one, and noticing numbers that are in another."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.common.errors import InputError
+from planner.common.wording import number
+from planner.maps.precision import Signal, as_decimal
+
+STORED_UNIT = {
+    "gain-db": "gain-db",
+    "loss-db": "gain-db",
+    "linear": "gain-db",
+    "dbm": "dbm",
+    "watt": "dbm",
+    "sinr-db": "sinr-db",
+    "paper-db": "paper-db",
+}
+LINEAR_UNITS = ("linear", "watt")
+
+# No real signal lies this far from 0 dB; tools write ±250, -999 or -9999 to mean "none".
+NO_DATA_DB = 250
+
+# Thresholds that someone could mean in each unit. No unit runs lower than gain-db and dbm do.
+_USUAL_THRESHOLDS = {
+    "gain-db": (-math.inf, -45),
+    "dbm": (-math.inf, -10),
+    "sinr-db": (-40, 60),
+    "paper-db": (-75, -15),
+}
+
+
+def stored_unit(unit: str | None) -> str:
+    """Return the unit in which a map given in `unit` is stored."""
+    if unit not in STORED_UNIT:
+        cause = "The unit cannot be told" if unit is None else f"There is no unit {unit!r}"
+        raise InputError(f"{cause}. Give --unit, one of: {', '.join(STORED_UNIT)}.")
+    return STORED_UNIT[unit]
+
+
+def without_marks(values: NDArray[Any], unit: str, nodata: float | None) -> Signal:
+    """Return a float copy of `values`, still in `unit`, with NaN wherever there is no data."""
+    if values.dtype.kind != "f":
+        clean = values.astype(np.float32)
+    elif values.dtype.itemsize == 2:
+        clean = as_decimal(values.astype(np.float16)).astype(np.float32)
+    else:
+        clean = values.astype(np.float32 if values.dtype.itemsize == 4 else np.float64, order="C")
+    if unit in LINEAR_UNITS:
+        is_mark = (clean == 0) | (clean == -NO_DATA_DB) | (clean <= -999) | np.isinf(clean)
+    else:
+        is_mark = np.abs(clean) >= NO_DATA_DB
+    if nodata is not None:
+        with np.errstate(over="ignore"):
+            is_mark |= values == nodata
+    clean[is_mark] = np.nan
+    return clean
+
+
+def to_stored(values: Signal, unit: str) -> Signal:
+    """Convert values from `without_marks` to the stored unit."""
+    if unit == "loss-db":
+        return -values
+    if unit not in LINEAR_UNITS:
+        return values
+    with np.errstate(invalid="ignore"):
+        decibels = 10 * np.log10(values, dtype=np.float64) + (30 if unit == "watt" else 0)
+    # Float32 also absorbs the logarithm's last-digit error, so that 1e-9 is exactly -90.
+    return np.where(decibels > -NO_DATA_DB, decibels, np.nan).astype(np.float32)
+
+
+@dataclass
+class Tally:
+    """What has been seen of some values, before conversion, to judge their declared unit."""
+
+    low: float = math.inf
+    high: float = -math.inf
+    zeros: int = 0
+    near_zero: int = 0
+
+    def add(self, values: Signal) -> None:
+        """Count in values from `without_marks`."""
+        low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        if np.isnan(low):
+            return
+        self.low, self.high = min(self.low, float(low)), max(self.high, float(high))
+        if low <= 3 and high >= -3:
+            zeros = int(np.count_nonzero(values == 0))
+            self.zeros += zeros
+            self.near_zero += int(np.count_nonzero(np.abs(values) <= 3)) - zeros
+
+    def check(self, unit: str, nodata: float | None) -> None:
+        """Refuse values that, read as `unit`, could turn a dead zone into coverage."""
+        if self.low > self.high:
+            return
+        doubt = self._doubt(unit, zeros_are_real=nodata is not None and math.isnan(nodata))
+        if doubt:
+            raise InputError(
+                f"The values run from {self.low:.6g} to {self.high:.6g}, "
+                f"which does not fit --unit {unit}: {doubt}"
+            )
+
+    def _doubt(self, unit: str, *, zeros_are_real: bool) -> str | None:
+        low, high = self.low, self.high
+        if unit in LINEAR_UNITS:
+            if low < 0:
+                return (
+                    "a power cannot be negative. If they are decibels, give --unit gain-db or "
+                    "dbm; if the negative value marks no data, give it as --nodata."
+                )
+            if high > 1:
+                return (
+                    "they are too large. If they are path loss, give --unit loss-db; if the "
+                    "largest marks no data, give it as --nodata."
+                )
+            return None
+        if low >= 0 and 0 < high <= (0.01 if unit == "sinr-db" else 1):
+            return "they look like powers, not decibels. Give --unit linear or --unit watt."
+        if self.zeros > self.near_zero and not zeros_are_real:
+            return (
+                f"{self.zeros:,} are exactly 0, which would count as good coverage. Give "
+                "--nodata 0 if 0 marks no data, or --nodata nan if the zeros are real."
+            )
+        if unit in ("gain-db", "paper-db") and high > 0:
+            return (
+                "a gain cannot be positive. If they are path loss, give --unit loss-db; if "
+                "received power, --unit dbm; if the largest marks no data, give it as --nodata."
+            )
+        if unit == "loss-db" and low < 0:
+            return (
+                "a loss cannot be negative. If they are gains, give --unit gain-db; if the "
+                "lowest marks no data, give it as --nodata."
+            )
+        if unit == "dbm" and (low > 0 or high > 50):
+            return (
+                "no receiver hears so much. If they are path loss, give --unit loss-db; if the "
+                "largest marks no data, give it as --nodata."
+            )
+        return None
+
+
+def check_threshold(threshold: float, unit: str, signal_range: tuple[float, float] | None) -> None:
+    """Refuse a threshold that is not a number, or is odd for both the unit and the map."""
+    if not math.isfinite(threshold):
+        raise InputError(f"The threshold must be a finite number in {unit}, not {threshold}.")
+    lowest, highest = _USUAL_THRESHOLDS[unit]
+    if signal_range is None or lowest <= threshold <= highest:
+        return
+    low, high = signal_range
+    if not low - 10 <= threshold <= high + 10:
+        raise InputError(
+            f"The threshold {number(threshold)} looks like another unit: this map is in {unit} "
+            f"and runs from {low:.2f} to {high:.2f}. Give the threshold in {unit}."
+        )

@@ -1,0 +1,61 @@
+"""Fixtures for every test."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from planner.cli import main
+from planner.maps.radio_map import RadioMap
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the `planner` command in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real data beside the checkout."""
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the real data is not beside the checkout")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def munich_file(shared_data, tmp_path_factory):
+    """All five layers of Munich, as a map file."""
+    with np.load(shared_data / "munich" / "munich.npz") as arrays:
+        radio_map = RadioMap.from_array(
+            arrays["path_gain"],
+            unit="linear",
+            cell_size_m=5,
+            origin_m=(-670, -535),
+            heights_m=[40, 50, 60, 70, 80],
+        )
+    path = tmp_path_factory.mktemp("munich") / "munich.h5"
+    radio_map.save(path)
+    return path
