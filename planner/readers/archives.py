@@ -1,0 +1,50 @@
+"""Zip files, which workbooks and NumPy archives are too, with a limit on how far they expand."""
+
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from planner.common.errors import InputError
+
+ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+MAX_MEMBERS = 20_000
+
+# What zipfile raises for damage; the RuntimeError is for a password or an unknown method.
+ZIP_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    UnicodeDecodeError,
+)
+
+
+@contextmanager
+def open_zip(file: Path | IO[bytes], source: str, *, max_bytes: int) -> Iterator[zipfile.ZipFile]:
+    """Open a zip that expands to `max_bytes` at most. Damage met in the context is refused.
+
+    The sizes that a zip declares can be trusted, because zipfile reads no further than they say.
+    """
+    try:
+        with zipfile.ZipFile(file) as archive:
+            members = archive.infolist()
+            size = sum(member.file_size for member in members)
+            if size > max_bytes or len(members) > MAX_MEMBERS:
+                raise InputError(
+                    f"{source} expands to {size / 1e6:,.0f} MB in {len(members):,} files; the "
+                    f"limits are {max_bytes / 1e6:,.0f} MB and {MAX_MEMBERS:,} files."
+                )
+            yield archive
+    except ZIP_ERRORS as error:
+        raise damaged_zip(source) from error
+
+
+def damaged_zip(source: str) -> InputError:
+    """Return the refusal of a zip that cannot be unpacked."""
+    return InputError(f"{source} is cut off, damaged or locked with a password. Save it again.")

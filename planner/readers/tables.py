@@ -1,0 +1,312 @@
+"""The one reader of tables: CSV, TSV and xlsx, as people save them. See docs/formats.md."""
+
+import re
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from planner.common.errors import InputError
+from planner.maps.grid import spans
+from planner.maps.precision import Floats
+from planner.readers import cells, text
+from planner.readers.archives import ZIP_MARKS
+from planner.readers.cells import DecimalMark
+from planner.readers.fields import Fields, Indices, split_text
+from planner.readers.table_layout import choose_separator, find_header, is_unit_row
+
+MAX_TABLE_BYTES = 1_000_000_000
+MAX_COLUMNS = 20_000
+
+_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_SAMPLE_BYTES = 200_000
+_SAMPLE_ROWS = 60
+_BLOCK_CELLS = 65_536
+_MAX_NUMBER_BYTES = 40
+_DECLARED_SEPARATOR = re.compile(rb'"?sep=([\t;|,])"?[\t;,]*\n', re.IGNORECASE)
+
+# The bytes of a number that NumPy reads as we do, and the padding after it.
+_IS_PLAIN = {
+    mark: np.isin(np.arange(256), list(b"\0 0123456789+-eE" + mark.encode())) for mark in ".,"
+}
+
+
+class Table:
+    """Rows under a header. Rows and columns count from 0; titles and blank rows are left out.
+
+    `columns` are the names as written. With no header they are blank, and `has_header` is false.
+    `empty_lines` are the lines that were left out although they had separators in them.
+    """
+
+    def __init__(self, fields: Fields, source: str, separator: str = "") -> None:
+        self.source = source
+        self._fields = fields
+        self._separator = separator
+        widths, is_empty = fields.widths(), fields.is_empty()
+        if widths.max() > MAX_COLUMNS:
+            line = fields.line(int(widths.argmax()))
+            raise InputError(f"{source}, line {line}: more than {MAX_COLUMNS:,} columns.")
+        self.empty_lines = [fields.line(row) for row in np.flatnonzero(is_empty & (widths > 1))[:9]]
+        is_data = ~is_empty
+        is_data[_comments(fields)] = False
+        header, first = _locate_header(fields, is_data, source)
+        is_data[:first] = False
+        self.has_header = header is not None
+        names = [""] * int(widths[is_data].max(initial=0))
+        if header is not None:
+            names = _names(fields, header)
+            is_data[_repeats(fields, header)] = False
+        self._rows = np.flatnonzero(is_data).astype(np.int32)
+        self._split_names = [cells.split_unit(name) for name in names]
+        if header is not None and len(self) and is_unit_row(row := self._row(0), header):
+            for column, unit in enumerate(map(cells.unit_named, row[: len(names)])):
+                self._split_names[column] = (names[column], unit or self.unit(column))
+            self._rows = self._rows[1:]
+        self._check_width(len(names))
+        while names and not names[-1] and not self._filled(len(names) - 1).size:
+            names.pop()
+        self.columns = tuple(names)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def find(self, *names: str) -> int | None:
+        """Return the column of the first of `names` that the table has.
+
+        Case, punctuation and a unit in the header are ignored. A name that two columns with
+        different contents have is refused.
+        """
+        for name in filter(None, map(cells.name_key, names)):
+            for keys in self._keys:
+                if found := [column for column, key in enumerate(keys) if key == name]:
+                    self._check_alike(found)
+                    return found[0]
+        return None
+
+    def unit(self, column: int) -> str | None:
+        """Return the unit in a column's header, in lower case: m, km, ft, deg, db, dbm, w, …"""
+        return self._split_names[column][1]
+
+    def line(self, row: int) -> int:
+        """Return a row's line in the file, from 1."""
+        return self._fields.line(int(self._rows[row]))
+
+    def texts(self, column: int) -> list[str]:
+        """Return a column's cells, trimmed. Equal cells share one string."""
+        shared: dict[str, str] = {}
+        return [
+            shared.setdefault(cell, cell)
+            for block in spans(0, len(self), _BLOCK_CELLS)
+            for cell in self._fields.texts(*self._fields.spans(self._rows[block], column))
+        ]
+
+    def numbers(self, column: int, *, required: bool = False, lenient: bool = False) -> Floats:
+        """Return a column's numbers, with NaN for a blank or a word for one, such as N/A or -.
+
+        Other text is refused by its line, or with `lenient` is NaN too. With `required`, so is
+        a cell that holds no finite number.
+        """
+        values = np.empty(len(self))
+        for block in spans(0, len(self), _BLOCK_CELLS):
+            rows = self._rows[block]
+            values[block] = self._parse(rows, np.full(len(rows), column), lenient)
+        if required and not np.isfinite(values).all():
+            row = self._rows[np.isfinite(values).argmin()]
+            raise self._refusal(int(row), column, "needs a number")
+        return values
+
+    def matrix(self, first_column: int = 0) -> Floats:
+        """Return `numbers` of every column from `first_column` on, as [row, column]."""
+        columns = np.arange(first_column, len(self.columns))
+        values = np.empty((len(self), len(columns)))
+        for block in spans(0, len(self), max(_BLOCK_CELLS // max(len(columns), 1), 1)):
+            rows = self._rows[block]
+            parsed = self._parse(np.repeat(rows, len(columns)), np.tile(columns, len(rows)), False)
+            values[block] = parsed.reshape(len(rows), len(columns))
+        return values
+
+    def widths(self) -> Indices:
+        """Return how many cells each row was written with."""
+        return self._fields.widths()[self._rows]
+
+    @cached_property
+    def _keys(self) -> tuple[list[str], list[str]]:
+        bare = [cells.name_key(name) for name, _ in self._split_names[: len(self.columns)]]
+        return [cells.name_key(name) for name in self.columns], bare
+
+    @cached_property
+    def _mark(self) -> DecimalMark | None:
+        """The decimal mark that the table's numbers show, if they show just one."""
+        if self._separator == "," and self._fields.separator == ",":
+            return "."  # With no quotes, no cell has a comma.
+        rows = range(0, len(self), len(self) // _SAMPLE_ROWS + 1)
+        sample = {cell for row in rows for cell in self._row(row)[:200]}
+        shown = {mark for mark in map(cells.mark_shown, sample) if mark}
+        if not shown and not any("," in cell and cells.is_number(cell) for cell in sample):
+            return "."
+        if not shown and self._separator == ";":
+            return ","
+        return shown.pop() if len(shown) == 1 else None
+
+    def _row(self, row: int) -> list[str]:
+        return self._fields.row(int(self._rows[row]))
+
+    def _filled(self, column: int) -> Indices:
+        starts, lengths = self._fields.spans(self._rows, column)
+        rows = np.flatnonzero(lengths)
+        return rows[list(map(bool, self._fields.texts(starts[rows], lengths[rows])))]
+
+    def _parse(self, rows: Indices, columns: Indices, lenient: bool) -> Floats:
+        starts, lengths = self._fields.spans(rows, columns)
+        values = np.full(len(rows), np.nan)
+        is_left = lengths > 0
+        if self._mark:
+            short = np.flatnonzero(is_left & (lengths <= _MAX_NUMBER_BYTES))
+            padded = self._fields.padded(starts[short], lengths[short])
+            is_plain = _IS_PLAIN[self._mark][padded].all(axis=1)
+            is_plain &= ((padded >= ord("0")) & (padded <= ord("9"))).any(axis=1)
+            short, padded = short[is_plain], padded[is_plain]
+            padded[padded == ord(",")] = ord(".")
+            try:
+                with np.errstate(over="ignore"):
+                    values[short] = padded.view(f"S{padded.shape[1]}")[:, 0].astype(np.float64)
+                is_left[short] = False
+            except ValueError:
+                pass  # Such as 2024-01-31: the slow way finds the cell.
+        left = np.flatnonzero(is_left)
+        known: dict[str, float] = {}
+        for at, cell in zip(left, self._fields.texts(starts[left], lengths[left]), strict=True):
+            if cell not in known:
+                known[cell] = self._number(cell, int(rows[at]), int(columns[at]), lenient)
+            values[at] = known[cell]
+        return values
+
+    def _number(self, cell: str, row: int, column: int, lenient: bool) -> float:
+        point, comma = (cells.parse_number(cell, mark) for mark in (".", ","))
+        if point is None or comma is None or not abs(point - comma) > 0:
+            value = comma if point is None else point
+            if value is None and not lenient:
+                raise self._refusal(row, column, "needs a number")
+            return np.nan if value is None else value
+        # 1,234 or 1.234. A mark is taken to group thousands only where its column shows the other.
+        written = "," if "," in cell else "."
+        mark = self._mark if self._mark == written else self._column_mark(column)
+        if mark is None:
+            cause = "may have decimals or thousands; write numbers without thousands separators"
+            raise self._refusal(row, column, cause)
+        return point if mark == "." else comma
+
+    def _column_mark(self, column: int) -> DecimalMark | None:
+        if column not in self._column_marks:
+            rows = self._rows[:: len(self) // 2000 + 1]
+            sample = set(self._fields.texts(*self._fields.spans(rows, column)))
+            shown = {mark for mark in map(cells.mark_shown, sample) if mark}
+            self._column_marks[column] = shown.pop() if len(shown) == 1 else None
+        return self._column_marks[column]
+
+    @cached_property
+    def _column_marks(self) -> dict[int, DecimalMark | None]:
+        return {}
+
+    def _refusal(self, row: int, column: int, cause: str) -> InputError:
+        cell = "".join(self._fields.row(row)[column : column + 1])
+        name = repr(self.columns[column][:60]) if self.columns[column] else column + 1
+        return InputError(
+            f"{self.source}, line {self._fields.line(row)}: column {name} "
+            f"{f'holds {cell[:40]!r}' if cell else 'is blank'}, but {cause}."
+        )
+
+    def _check_alike(self, columns: list[int]) -> None:
+        if len(columns) > 1 and any(self.texts(c) != self.texts(columns[0]) for c in columns[1:]):
+            raise InputError(
+                f"{self.source} has {len(columns)} columns named {self.columns[columns[0]]!r}. "
+                "Rename or remove all but one."
+            )
+
+    def _check_width(self, width: int) -> None:
+        """Refuse numbers beyond the header: a stray separator has moved them there."""
+        widths = self.widths()
+        for column in range(width, int(widths.max(initial=0))):
+            rows = self._rows[widths > column]
+            starts, lengths = self._fields.spans(rows, column)
+            at = np.flatnonzero(lengths)
+            for row, cell in zip(
+                rows[at], self._fields.texts(starts[at], lengths[at]), strict=True
+            ):
+                if cells.is_number(cell):
+                    raise InputError(
+                        f"{self.source}, line {self._fields.line(int(row))}: the row has more "
+                        f"cells than the header's {width}. Name every column, and put quotes "
+                        "round any cell that has the separator in it, such as a decimal comma."
+                    )
+
+
+def read_table(path: Path) -> Table:
+    """Read a CSV, TSV or xlsx file."""
+    return parse_table(text.read_bytes(path, max_bytes=MAX_TABLE_BYTES), str(path))
+
+
+def parse_table(data: bytes, source: str) -> Table:
+    """Read a table from a file's bytes. `source` names the file in messages."""
+    if len(data) > MAX_TABLE_BYTES:
+        raise text.too_large(source, MAX_TABLE_BYTES)
+    if data.startswith(_OLD_EXCEL_MARK):
+        raise InputError(f"{source} is an old or locked Office file. Save it as .xlsx or CSV.")
+    if data.startswith(ZIP_MARKS):
+        from planner.readers.workbook import read_workbook
+
+        return Table(read_workbook(data, source), source)
+    data = text.as_utf8(data, source)
+    if declared := _DECLARED_SEPARATOR.match(data):
+        separator, data = declared[1].decode(), data[declared.end() - 1 :]
+    else:
+        lines = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")
+        separator = choose_separator([line for line in lines if line.strip()][:_SAMPLE_ROWS])
+    table = Table(split_text(data, separator, source), source, separator)
+    widths = table.widths()
+    if len(table) > 1 and not data.endswith(b"\n") and widths[-1] < widths[:-1].min():
+        raise InputError(
+            f"{source}, line {table.line(-1)}: the file ends in the middle of a row, so it seems "
+            "cut off. Copy it again, or complete or remove that row."
+        )
+    return table
+
+
+def _comments(fields: Fields) -> list[int]:
+    """Return the rows that start with #, but for those that start with a name such as #1."""
+    rows = map(int, fields.rows_starting(b"#"))
+    return [row for row in rows if _is_comment(fields.row(row))]
+
+
+def _is_comment(row: list[str]) -> bool:
+    return not any(row[1:]) or (row[0][1:2] in ("", " ", "#") and not cells.is_blank(row[0]))
+
+
+def _locate_header(fields: Fields, is_data: Indices, source: str) -> tuple[int | None, int]:
+    rows = np.flatnonzero(is_data)[:_SAMPLE_ROWS].tolist()
+    if not rows:
+        raise InputError(f"{source} is empty: it has no rows.")
+    sample = [fields.row(row) for row in rows]
+    header, first = find_header(sample)
+    if header is not None:
+        return rows[header], rows[header] + 1
+    # NumPy and gnuplot write the header as the last comment.
+    for row in reversed([row for row in _comments(fields) if row < rows[first]]):
+        if sum(map(bool, _names(fields, row))) == sum(map(bool, sample[first])) > 1:
+            return row, rows[first]
+    return None, rows[first]
+
+
+def _names(fields: Fields, header: int) -> list[str]:
+    first, *rest = fields.row(header)
+    if first == "#" and fields.separator == " ":
+        return rest
+    return [first.lstrip("#% ") or first, *rest]
+
+
+def _repeats(fields: Fields, header: int) -> list[int]:
+    """Return the rows that repeat the header, as in logs that were joined."""
+    names = fields.row(header)
+    prefix = fields.separator.join(names).encode()
+    rows = map(int, fields.rows_starting(prefix))
+    return [row for row in rows if fields.row(row) == names]

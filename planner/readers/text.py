@@ -1,0 +1,134 @@
+"""Text and JSON files as people save them: in any usual encoding, with any line ends."""
+
+import codecs
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from planner.common import progress
+from planner.common.errors import InputError
+
+MAX_TEXT_BYTES = 200_000_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_HEAD_BYTES = 4096
+
+
+def read_bytes(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
+    """Return a whole file, or a whole pipe, unless it is larger than `max_bytes`."""
+    if path.is_file() and path.stat().st_size > max_bytes:
+        raise too_large(str(path), max_bytes)
+    data = read_head(path, path.stat().st_size if path.is_file() else max_bytes + 1)
+    if len(data) > max_bytes:
+        raise too_large(str(path), max_bytes)
+    return data
+
+
+def read_head(path: Path, size: int = _HEAD_BYTES) -> bytes:
+    """Return a file's first bytes. A file that is missing, closed to us or empty is refused."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file.")
+    try:
+        with path.open("rb") as file:
+            head = file.read(size)
+    except FileNotFoundError as error:
+        raise InputError(f"There is no file {path}.") from error
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    if not head:
+        raise InputError(f"{path} is empty.")
+    return head
+
+
+def too_large(source: str, max_bytes: int) -> InputError:
+    """Return the refusal of a file past its limit."""
+    return InputError(
+        f"{source} is too large: the limit for such a file is {max_bytes / 1e6:,g} MB. "
+        "Split it, or leave out what is not needed."
+    )
+
+
+def read_text(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """Return a file's text, as `decode` gives it."""
+    return decode(read_bytes(path, max_bytes=max_bytes), str(path))
+
+
+def decode(data: bytes, source: str) -> str:
+    """Return text with no byte-order mark, whose lines end in \\n. `source` names it in errors."""
+    return as_utf8(data, source).decode()
+
+
+def as_utf8(data: bytes, source: str) -> bytes:
+    """Return `decode` as UTF-8, with no copy if `data` is that already."""
+    if encoding := _wide_encoding(data):
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeDecodeError as error:
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise InputError(
+                f"{source}, line {line}: the {encoding.upper()} text is cut off or damaged."
+            ) from error
+    # DOS ends a file with Ctrl-Z, and a logger that loses power leaves zeros.
+    data = data.rstrip(b"\0\x1a")
+    if not data.isascii():
+        data = data.replace(codecs.BOM_UTF8, b"")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if len(_CONTROLS.findall(data, 0, _HEAD_BYTES)) > 2 or b"\0" in data:
+        found = _CONTROLS.search(data)
+        line = data.count(b"\n", 0, found.start() if found else 0) + 1
+        raise InputError(f"{source}, line {line}: this is not text, or the file is damaged.")
+    if not data or data.isspace():
+        raise InputError(f"{source} is empty.")
+    return data if data.isascii() else _from_code_page(data, source)
+
+
+def peek(head: bytes) -> str:
+    """Return a file's first bytes as text, well enough to tell its format. It never fails."""
+    return head.decode(_wide_encoding(head) or "utf-8-sig", "replace")
+
+
+def read_json(path: Path) -> Any:
+    """Return the value in a JSON file."""
+    text = read_text(path)
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        is_cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        cause = "the JSON is cut off" if is_cut else f"this is not valid JSON ({error.msg})"
+        raise InputError(f"{path}, line {error.lineno}: {cause}.") from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{path} is nested too deeply, or has a number too long.") from error
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows in the zero that goes with each digit and Latin letter.
+    even, odd = data[:_HEAD_BYTES:2], data[1:_HEAD_BYTES:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 20:
+            return encoding
+    return None
+
+
+def _from_code_page(data: bytes, source: str) -> bytes:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        progress.note(
+            f"{source}, line {line}: this is not UTF-8, so the file was read as Windows-1252. "
+            "If names look wrong, save it as UTF-8."
+        )
+        return data.decode("cp1252", "replace").encode()
+    return data
