@@ -1,0 +1,1 @@
+"""The graph in Neo4j: storing it, routing through it with GDS, and querying it."""

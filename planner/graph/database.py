@@ -1,0 +1,250 @@
+"""The one way to Neo4j: connecting, running statements, retrying, and naming what went wrong."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any, Self
+
+import neo4j
+from neo4j import exceptions
+
+from planner.common.errors import DatabaseError
+from planner.graph.statements import read_statement
+from planner.server.settings import Address, own_server
+
+Rows = list[dict[str, Any]]
+
+_OLDEST_NEO4J = (5, 26)
+_OLDEST_GDS = (2, 13)
+_CONNECT_S = 5.0
+_SIGN_IN_S = 15.0
+# A server that answers "try again" (a deadlock, an election) gets longer than one that is silent.
+_RETRY_BUSY_S = 30.0
+_RETRY_SILENT_S = 2.0
+_FAULTS = (exceptions.GqlError, OSError)
+_SILENCE = (
+    exceptions.ServiceUnavailable,
+    exceptions.SessionExpired,
+    exceptions.ConnectionAcquisitionTimeoutError,
+    OSError,
+)
+
+# Without a handler, logging prints the driver's warnings to stderr.
+logging.getLogger("neo4j").addHandler(logging.NullHandler())
+
+
+class StatementError(DatabaseError):
+    """The server refused a statement. `code` is Neo4j's status code and `reason` its own words."""
+
+    def __init__(self, code: str, reason: str) -> None:
+        super().__init__(f"Neo4j refused a statement ({code}): {reason}")
+        self.code = code
+        self.reason = reason
+
+
+class Database:
+    """A connection to Neo4j with GDS. Threads may share it. Every failure is a DatabaseError.
+
+    Statements are named as in `read_statement`. In a cluster they all go to the writer, since a
+    projection lives on one member and the others may lag.
+    """
+
+    def __init__(self, address: Address, *, local_folder: str | None = None) -> None:
+        self.address = address
+        self._local_folder = local_folder
+        # The driver routes by access mode, so only a direct connection can use read mode.
+        is_direct = address.uri.lower().startswith("bolt")
+        self._read_mode = neo4j.READ_ACCESS if is_direct else neo4j.WRITE_ACCESS
+        with self._explained():
+            self._driver = neo4j.GraphDatabase.driver(
+                address.uri,
+                auth=(address.username, address.password) if address.password else None,
+                connection_timeout=_CONNECT_S,
+                connection_acquisition_timeout=_SIGN_IN_S,
+                notifications_min_severity="OFF",
+                telemetry_disabled=True,
+            )
+        try:
+            self.neo4j_version, self.gds_version = self._supported_versions()
+        except BaseException:
+            self.close()
+            raise
+
+    @classmethod
+    def connect(cls) -> Self:
+        """Connect to the server that NEO4J_URI names, else to the local one, starting it.
+
+        Raises InstallError only when the local server cannot be installed.
+        """
+        if address := own_server():
+            return cls(address)
+
+        from planner.server.local import LocalServer
+
+        server = LocalServer()
+        return cls(server.address(server.start()), local_folder=str(server.folder))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the connections. The server stays up."""
+        self._driver.close()
+
+    @cached_property
+    def heap_bytes(self) -> int:
+        """The size to which the server's heap may grow."""
+        return int(self.read("server/heap")[0]["heap_bytes"])
+
+    def read(self, statement: str, /, **parameters: object) -> Rows:
+        """Run a statement that changes no stored data (it may project), with retries."""
+        return self._retried(read_statement(statement), parameters, self._read_mode)
+
+    def write(self, statement: str, /, **parameters: object) -> Rows:
+        """Run a statement in a transaction of its own, with retries while it has not committed."""
+        return self._retried(read_statement(statement), parameters, neo4j.WRITE_ACCESS)
+
+    def run(self, statement: str, /, **parameters: object) -> Rows:
+        """Run a statement once, in auto-commit mode, as CALL IN TRANSACTIONS needs."""
+        return self.run_text(read_statement(statement), parameters, may_write=True)
+
+    def run_text(self, text: str, parameters: Mapping[str, object], *, may_write: bool) -> Rows:
+        """Run a user's Cypher once, in auto-commit mode. The server enforces `may_write`."""
+        mode = neo4j.WRITE_ACCESS if may_write else neo4j.READ_ACCESS
+        with self._explained(), self._session(mode) as session:
+            return _rows(session.run(text, dict(parameters)))
+
+    @contextmanager
+    def transaction(self) -> Iterator[Callable[..., Rows]]:
+        """Hold a write transaction open, and with it its locks. Nothing is retried.
+
+        The context gives `run(statement, **parameters)`, for one thread at a time. It commits if
+        it ends well, which fails if the transaction, and so a lock, was lost on the way.
+        """
+        session = self._session(neo4j.WRITE_ACCESS)
+        try:
+            with self._explained():
+                transaction = session.begin_transaction()
+
+            def run(statement: str, /, **parameters: object) -> Rows:
+                with self._explained():
+                    return _rows(transaction.run(read_statement(statement), parameters))
+
+            yield run
+            with self._explained():
+                transaction.commit()
+        except KeyboardInterrupt:
+            # A rollback would queue behind a statement that waits for a lock. Closing the driver
+            # drops the connection, upon which the server rolls back.
+            self.close()
+            raise
+        finally:
+            with suppress(*_FAULTS):
+                session.close()
+
+    def _session(self, mode: str) -> neo4j.Session:
+        return self._driver.session(
+            database=self.address.database,
+            default_access_mode=mode,
+            bookmark_manager=self._driver.execute_query_bookmark_manager,
+            fetch_size=-1,
+        )
+
+    def _retried(self, text: str, parameters: dict[str, object], mode: str) -> Rows:
+        """Retry what the driver calls safe to retry. Its own loop has one patience for all."""
+        failed_at, delay_s = None, 0.05
+        with self._explained():
+            while True:
+                try:
+                    with self._session(mode) as session, session.begin_transaction() as transaction:
+                        return _rows(transaction.run(text, parameters))
+                except (exceptions.DriverError, exceptions.Neo4jError) as error:
+                    failed_at = failed_at or time.monotonic()
+                    is_busy = isinstance(error, exceptions.Neo4jError) and not _lacks_memory(error)
+                    patience_s = _RETRY_BUSY_S if is_busy else _RETRY_SILENT_S
+                    if not error.is_retryable() or time.monotonic() - failed_at > patience_s:
+                        raise
+                time.sleep(delay_s)
+                delay_s = min(2 * delay_s, 1.0)
+
+    def _supported_versions(self) -> tuple[str, str]:
+        try:
+            (found,) = self.run("server/versions")
+        except StatementError as error:
+            if "gds.version" not in error.reason:
+                raise
+            raise DatabaseError(
+                f"The Neo4j at {self.address.uri} has no Graph Data Science plugin. Install GDS "
+                "there, or unset NEO4J_URI to use the planner's local server."
+            ) from None
+        for product, version, oldest in (
+            ("Neo4j", found["neo4j"], _OLDEST_NEO4J),
+            ("GDS", found["gds"], _OLDEST_GDS),
+        ):
+            numbers = tuple(map(int, re.findall(r"\d+", version)[:2]))
+            if numbers and numbers < oldest:
+                raise DatabaseError(
+                    f"The server at {self.address.uri} has {product} {version}, and the planner "
+                    f"needs {oldest[0]}.{oldest[1]} or later. Upgrade it, or unset NEO4J_URI to "
+                    "use the planner's local server."
+                )
+        return found["neo4j"], found["gds"]
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except _FAULTS as error:
+            raise self._explain(error) from error
+
+    def _explain(self, error: Exception) -> DatabaseError:
+        """Say what the driver's `error` means to a user, and what to try."""
+        uri, folder = self.address.uri, self._local_folder
+        if isinstance(error, _SILENCE):
+            if folder:
+                return DatabaseError(
+                    f"The local Neo4j at {uri} has stopped answering. Run the command again, after "
+                    f"`planner db stop` if that does not help. Its logs are in {folder}."
+                )
+            return DatabaseError(
+                f"No Neo4j answers at {uri}. Start it, or check the host, the Bolt port and the "
+                "scheme (+s for TLS) in NEO4J_URI. Unset NEO4J_URI to use the local server."
+            )
+        if not isinstance(error, exceptions.Neo4jError):
+            return DatabaseError(f"Cannot use the Neo4j at {uri}: {error}")
+        code = error.code or ""
+        if isinstance(error, exceptions.AuthError) or code.endswith("AuthenticationRateLimit"):
+            advice = (
+                f"If you changed it, write the new one in the file `password` in {folder}."
+                if folder
+                else "Check NEO4J_USERNAME and NEO4J_PASSWORD."
+            )
+            return DatabaseError(
+                f"The Neo4j at {uri} refused the password of {self.address.username!r}. {advice}"
+            )
+        if code.endswith("DatabaseNotFound"):
+            return DatabaseError(
+                f"The Neo4j at {uri} has no database {self.address.database!r}. "
+                "Check NEO4J_DATABASE."
+            )
+        if _lacks_memory(error):
+            return DatabaseError(
+                f"The Neo4j at {uri} ran out of memory. Use a larger --kappa or --engine grid, or "
+                "ask for less at once."
+            )
+        return StatementError(code, error.message or "")
+
+
+def _rows(result: neo4j.Result) -> Rows:
+    keys = result.keys()
+    return [dict(zip(keys, record, strict=True)) for record in result]
+
+
+def _lacks_memory(error: exceptions.Neo4jError) -> bool:
+    return "Memory" in (error.code or "")

@@ -1,0 +1,139 @@
+"""Real Neo4j servers for the tests. None is the user's own, and all are stopped afterwards.
+
+While working on the planner, set PLANNER_TEST_HOME to a planner home made for the purpose. The
+tests then use its server, and leave it running, in place of starting one each time.
+"""
+
+import os
+import secrets
+import shutil
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+
+from planner.graph.database import Database
+from planner.server import jars
+from planner.server.local import LocalServer
+
+DOCKER_IMAGE = "neo4j:5.26-community"
+
+
+def point_at(patch, home, address=None):
+    """Make the planner use `address`, or else the local server of `home`, whatever `.env` says."""
+    patch.setenv("PLANNER_HOME", str(home))
+    patch.setenv(jars.MIRROR_VARIABLE, os.environ.get(jars.MIRROR_VARIABLE, ""))
+    for field in ("uri", "username", "password", "database"):
+        patch.setenv(f"NEO4J_{field.upper()}", getattr(address, field, None) or "")
+
+
+def docker_answers():
+    from docker.errors import DockerException
+    from testcontainers.core.docker_client import DockerClient
+
+    try:
+        with closing(DockerClient(timeout=5).client) as client:
+            # An engine for Windows containers cannot run the image.
+            return client.info()["OSType"] == "linux"
+    except (DockerException, OSError):
+        return False
+
+
+@contextmanager
+def container():
+    """Run Neo4j with GDS in Docker, and give its address."""
+    from testcontainers.community.neo4j import Neo4jContainer
+
+    from planner.server.settings import Address
+
+    # Passing both keeps the class from reading the user's own from the environment.
+    neo4j = Neo4jContainer(DOCKER_IMAGE, username="neo4j", password=secrets.token_hex(16))
+    neo4j.with_env("NEO4J_PLUGINS", '["graph-data-science"]')
+    neo4j.with_env("NEO4J_server_memory_heap_max__size", "2g")
+    with neo4j:
+        yield Address(neo4j.get_connection_url(), neo4j.username, neo4j.password)
+
+
+@contextmanager
+def temporary_server(home, jar_folder):
+    """Give a local server that is installed in `home` but not started, and remove it afterwards."""
+    server = LocalServer(home)
+    for folder in ("lib", "plugins"):
+        shutil.copytree(jar_folder / folder, server.folder / folder)
+    try:
+        yield server
+    finally:
+        # Its data is thrown away, so there is no need to wait for a clean stop.
+        kill(server)
+        shutil.rmtree(home)
+
+
+def kill(server):
+    """End a local server at once, as a power cut would."""
+    import psutil
+
+    from planner.server import process
+
+    if pid := process.find_server(server.folder):
+        psutil.Process(pid).kill()
+        process.end(pid)
+
+
+@pytest.fixture(scope="session")
+def jar_folder(tmp_path_factory):
+    """A folder with the pinned jars, downloaded once."""
+    if kept := os.environ.get("PLANNER_TEST_HOME"):
+        yield LocalServer(Path(kept)).folder
+        return
+    folder = tmp_path_factory.mktemp("jars")
+    with pytest.MonkeyPatch.context() as patch:
+        point_at(patch, folder)
+        jars.install(jars.pinned_jars(), folder)
+    yield folder
+    shutil.rmtree(folder)
+
+
+@pytest.fixture(scope="session")
+def local_server(jar_folder, tmp_path_factory):
+    """A running LocalServer that tests share, and so must not stop. It serves Browser too."""
+    if kept := os.environ.get("PLANNER_TEST_HOME"):
+        server = LocalServer(Path(kept))
+        server.start()
+        yield server
+        return
+    with temporary_server(tmp_path_factory.mktemp("home"), jar_folder) as server:
+        server.start()
+        yield server
+
+
+@pytest.fixture(scope="session")
+def neo4j_server(request, tmp_path_factory):
+    """Point the planner, in this process and its children, at the test server. Gives its Address.
+
+    All tests share its database, so each uses map names of its own.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        if not os.environ.get("PLANNER_TEST_HOME") and docker_answers():
+            with container() as address:
+                point_at(patch, tmp_path_factory.mktemp("home"), address)
+                yield address
+        else:
+            server = request.getfixturevalue("local_server")
+            point_at(patch, server.folder.parent)
+            yield server.address(server.start())
+
+
+@pytest.fixture(scope="session")
+def database(neo4j_server):
+    """A connection to the test server."""
+    with Database(neo4j_server) as connection:
+        yield connection
+
+
+@pytest.fixture
+def private_server(jar_folder, tmp_path_factory, monkeypatch):
+    """A LocalServer for one test, not yet started, at which the planner is pointed."""
+    home = tmp_path_factory.mktemp("private home é")
+    point_at(monkeypatch, home)
+    with temporary_server(home, jar_folder) as server:
+        yield server
