@@ -24,6 +24,20 @@ Threshold = Annotated[
     float,
     typer.Option("--threshold", metavar="H", help="The weakest signal allowed, in the map's unit."),
 ]
+Start = Annotated[
+    str, typer.Option("--from", metavar="X,Y[,HEIGHT]", help="The start, in the map's metres.")
+]
+Goal = Annotated[
+    str, typer.Option("--to", metavar="X,Y[,HEIGHT]", help="The goal, in the map's metres.")
+]
+LatLon = Annotated[bool, typer.Option("--latlon", help="Points are LAT,LON[,HEIGHT] instead.")]
+Kappa = Annotated[int, typer.Option("--kappa", metavar="K", help="Group cells in K × K blocks.")]
+Outputs = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "-o", "--output", metavar="FILE", help="A file to write, by its suffix. Repeatable."
+    ),
+]
 CellSize = Annotated[
     float | None, typer.Option("--cell-size", metavar="M", help="The side of a cell, in metres.")
 ]
@@ -80,3 +94,8 @@ def parse_pair(text: str | None, option: str, form: str) -> tuple[float, float] 
 def parse_heights(text: str | None) -> list[float] | None:
     """Read `--heights`, if it was given."""
     return None if text is None else parse_numbers(text, "--heights", "metres, as in 40,50")
+
+
+def parse_point(text: str, option: str) -> list[float]:
+    """Read the two or three numbers of `--from` or `--to`."""
+    return parse_numbers(text, option, "X,Y or X,Y,HEIGHT", range(2, 4))

@@ -21,6 +21,7 @@ from planner.maps.precision import Ints, Signal, as_decimal
 from planner.maps.station import Station, tiles
 from planner.maps.units import STORED_UNIT
 
+HEIGHT_TOLERANCE_M = 0.001  # A height this near to a layer's names that layer.
 BAND_CELLS = 4_000_000
 CHUNK = 256  # The side of a map file's chunks; bands keep to it so that each is read once.
 
@@ -115,7 +116,7 @@ class Atlas:
                 )
             return 0
         layer = min(range(len(self.heights_m)), key=lambda k: abs(self.heights_m[k] - height_m))
-        if not abs(self.heights_m[layer] - height_m) <= 1e-3:
+        if not abs(self.heights_m[layer] - height_m) <= HEIGHT_TOLERANCE_M:
             raise InputError(
                 f"The map has no layer at {height_m:g} m. "
                 f"Its heights are {numbers(self.heights_m)} m."

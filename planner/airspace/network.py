@@ -1,0 +1,126 @@
+"""The graph at one threshold, spelled out as arrays of points and of pairs."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from planner.airspace.airspace import Airspace
+from planner.airspace.blocks import DIRECTIONS
+from planner.common import progress
+from planner.maps.precision import Floats, Ints, Signal, as_decimal
+
+
+@dataclass(frozen=True)
+class Points:
+    """The open blocks, sorted by j, then i, then k. Here k counts all of the map's layers.
+
+    `signal` and `station` (an index into the map's stations) are the weakest cell's.
+    """
+
+    i: Ints
+    j: Ints
+    k: Ints
+    x_m: Floats
+    y_m: Floats
+    height_m: Floats
+    signal: Floats
+    station: Ints
+    max_threshold: Floats
+
+    def __len__(self) -> int:
+        return len(self.i)
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The steps, once each, as indices into the points, with `source` < `target`, by `source`."""
+
+    source: Ints
+    target: Ints
+    distance_m: Floats
+    max_threshold: Floats
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+
+def build_network(airspace: Airspace, threshold: float) -> tuple[Points, Pairs]:
+    """Return the graph. At a higher threshold it is the part whose `max_threshold` reaches that."""
+    points = _points(airspace, threshold)
+    return points, _pairs(airspace, threshold, points)
+
+
+def _points(airspace: Airspace, threshold: float) -> Points:
+    atlas, blocks, kappa = airspace.atlas, airspace.blocks, airspace.shaping.kappa
+    lowest = airspace.lowest_open(threshold)
+    bands = list(product(range(len(airspace.layers)), atlas.bands(kappa)))
+    found = []
+    for layer, rows in progress.track(bands, "Finding the points"):
+        levels = _by_block(airspace.cell_levels(layer, rows), kappa).min(axis=2)
+        j, i = np.nonzero(levels >= lowest)
+        signal, serving = atlas.best_server(airspace.layers[layer], rows)
+        weakest = _by_block(signal, kappa)[j, i].argmin(axis=1)
+        width = min(kappa, atlas.grid.columns)
+        cell = j * kappa + weakest // width, i * kappa + weakest % width
+        where = np.full(len(j), layer), j + rows.start // kappa, i
+        found.append((*where, signal[cell], serving[cell], levels[j, i]))
+    layers, j, i, signal, station, level = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((layers, i, j))
+    x_m, y_m, height_m = blocks.centres(np.column_stack([layers, j, i])[order]).T
+    return Points(
+        i[order],
+        j[order],
+        layers[order] + airspace.layers.start,
+        x_m,
+        y_m,
+        height_m,
+        as_decimal(signal[order]),
+        station[order],
+        as_decimal(level[order]),
+    )
+
+
+def _by_block(cells: Signal, kappa: int) -> Signal:
+    """Return a band as [row, column, cell of that block], filling smaller blocks with +inf."""
+    height, width = (min(kappa, size) for size in cells.shape)
+    filling = (0, -cells.shape[0] % height), (0, -cells.shape[1] % width)
+    whole = np.pad(cells, filling, constant_values=np.inf)
+    rows, columns = whole.shape[0] // height, whole.shape[1] // width
+    return whole.reshape(rows, height, columns, width).swapaxes(1, 2).reshape(rows, columns, -1)
+
+
+def _pairs(airspace: Airspace, threshold: float, points: Points) -> Pairs:
+    layers, _, columns = airspace.blocks.shape
+    # Keys rise in the points' order, and leave a gap round each row so that no step wraps.
+    strides = np.array([1, (columns + 2) * (layers + 2), layers + 2])
+    keys = np.column_stack([points.k - airspace.layers.start, points.j, points.i]) @ strides
+    positions = np.column_stack([points.x_m, points.y_m, points.height_m])
+    uneven = airspace.uneven_steps
+
+    def level_at(wanted: Ints, known: Ints, levels: Floats, otherwise: float) -> Floats:
+        index = np.searchsorted(known, wanted)
+        is_known = np.append(known, -1)[index] == wanted
+        return np.where(is_known, np.append(levels, otherwise)[index], otherwise)
+
+    found = []
+    for direction, step in enumerate(DIRECTIONS):
+        if step @ strides <= 0 or (layers == 1 and step[0]):
+            continue
+        box = product(*({0, int(change)} for change in step))
+        level = points.max_threshold
+        for corner in [step] if airspace.shaping.corner_cutting else box:
+            beside = level_at(keys + corner @ strides, keys, points.max_threshold, -np.inf)
+            level = np.minimum(level, beside)
+        if (is_this_way := uneven.directions == direction).any():
+            tails = uneven.nodes[is_this_way] @ strides
+            order = np.argsort(tails)
+            crossed = as_decimal(uneven.levels[is_this_way][order])
+            level = np.minimum(level, level_at(keys, tails[order], crossed, np.inf))
+        source = np.flatnonzero(level >= threshold)
+        target = np.searchsorted(keys, keys[source] + step @ strides)
+        distance_m = np.linalg.norm(positions[target] - positions[source], axis=1)
+        found.append((source, target, distance_m, level[source]))
+    source, target, distance_m, level = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(source, kind="stable")
+    return Pairs(source[order], target[order], distance_m[order], level[order])

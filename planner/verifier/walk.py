@@ -1,0 +1,90 @@
+"""Cutting a polyline at every border between cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.maps.grid import Grid
+from planner.maps.precision import Floats, Ints, Mask
+
+_HEIGHT_FUZZ_M = 1e-9
+
+
+@dataclass(frozen=True)
+class Places:
+    """The cells that own some positions, as rows of layer, row and column.
+
+    `layer` counts the layers in use. Outside the map or those layers, an index is -1 or one past
+    the last. `on_border` tells, for each axis, that the cell before is just as near.
+    """
+
+    cells: Ints
+    on_border: Mask
+
+
+@dataclass(frozen=True)
+class Walk:
+    """A polyline as stretches that each stay in one cell or on one border.
+
+    Stretch n runs from `cuts_m[n]` to `cuts_m[n + 1]`. The first and the last have no length and
+    stand for the ends themselves. `vertices_m` is how far along each vertex is.
+    """
+
+    cuts_m: Floats
+    stretches: Places
+    vertices_m: Floats
+    vertices: Places
+
+
+def walk(grid: Grid, heights_m: Sequence[float], points: Floats) -> Walk:
+    """Follow rows of x, y and height across the cells of the layers at `heights_m`."""
+    heights = np.array(heights_m)
+    ceilings = np.concatenate([heights[:1], (heights[:-1] + heights[1:]) / 2, heights[-1:]])
+    fuzz = grid.fuzz
+    # In rows and columns rather than metres, with rounding errors at borders taken out.
+    plan = (points[:, 1::-1] - (grid.y_m, grid.x_m)) / grid.cell_size_m
+    plan = np.where(np.abs(plan - np.rint(plan)) <= fuzz, np.rint(plan), plan)
+    nearest = ceilings[np.abs(points[:, 2:] - ceilings).argmin(axis=1)]
+    up = np.where(np.abs(points[:, 2] - nearest) <= _HEIGHT_FUZZ_M, nearest, points[:, 2])
+    axes = (up, plan[:, 0], plan[:, 1])
+    borders = (ceilings, np.arange(grid.rows + 1.0), np.arange(grid.columns + 1.0))
+
+    legs_m = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    vertices_m = np.concatenate([[0], np.cumsum(legs_m)])
+    crossings = [_crossings(*axis, vertices_m) for axis in zip(axes, borders, strict=True)]
+    cuts_m = np.sort(np.concatenate([vertices_m, *crossings]))
+    # The two crossings at a corner differ only by rounding.
+    is_apart = np.diff(cuts_m) > (1e-8 + 16 * fuzz) * grid.cell_size_m
+    cuts_m = np.concatenate([[0], cuts_m[:1], cuts_m[1:][is_apart], vertices_m[-1:]])
+    cuts_m[-2] = cuts_m[-1]
+
+    middles_m = (cuts_m[:-1] + cuts_m[1:]) / 2
+    stretches = _places([np.interp(middles_m, vertices_m, axis) for axis in axes], borders)
+    vertices = _places(axes, borders)
+    stretches.cells[[0, -1]] = vertices.cells[[0, -1]]
+    stretches.on_border[[0, -1]] = False
+    return Walk(cuts_m, stretches, vertices_m, vertices)
+
+
+def _crossings(values: Floats, borders: Floats, vertices_m: Floats) -> Floats:
+    """Return how far along the route one coordinate passes each border."""
+    tails, heads = values[:-1], values[1:]
+    first = np.searchsorted(borders, np.minimum(tails, heads), side="right")
+    counts = np.maximum(np.searchsorted(borders, np.maximum(tails, heads)) - first, 0)
+    leg = np.repeat(np.arange(len(counts)), counts)
+    border = borders[np.arange(len(leg)) + (first - np.cumsum(counts) + counts)[leg]]
+    share = (border - tails[leg]) / (heads[leg] - tails[leg])
+    along_m: Floats = vertices_m[leg] + share * (vertices_m[leg + 1] - vertices_m[leg])
+    return along_m
+
+
+def _places(axes: Sequence[Floats], borders: Sequence[Floats]) -> Places:
+    cells = np.empty((len(axes[0]), 3), np.int64)
+    on_border = np.empty(cells.shape, bool)
+    for axis, (values, edges) in enumerate(zip(axes, borders, strict=True)):
+        index = np.searchsorted(edges, values, side="right") - 1
+        index[values == edges[-1]] = len(edges) - 2
+        cells[:, axis] = index
+        on_border[:, axis] = (values == edges[index]) & (index > 0)
+    return Places(cells, on_border)
