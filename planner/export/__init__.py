@@ -1,0 +1,1 @@
+"""Writing a route as a mission or as data for other programs."""
