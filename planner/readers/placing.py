@@ -1,0 +1,271 @@
+"""From a file's outlines, in degrees or in metres, to obstacles in a map's metres."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS, Geod, Transformer
+from pyproj.exceptions import ProjError
+
+from planner.common.errors import InputError
+from planner.maps.earth import to_latlon, to_metres
+from planner.maps.obstacle import Obstacle
+from planner.maps.precision import Floats
+from planner.readers.outlines import Drawing, Outline
+
+Bounds = tuple[float, float, float, float]
+Shapes = NDArray[Any]  # Of Shapely geometries.
+
+MAX_VERTICES = 4_000_000
+
+# An edge no longer than this bends by less than a centimetre when it is projected.
+_STEP_DEGREES = 0.004
+_STEP_M = 400.0
+_CIRCLE_ERROR_M = 0.01
+# Shapes are cut this far beyond the map, since a projection fails on the far side of the Earth.
+_REACH_DEGREES = 0.5
+_WGS84 = Geod(ellps="WGS84")
+
+
+def corners_of(drawing: Drawing) -> Floats:
+    """Return every vertex and centre, as an (n, 2) array."""
+    return np.concatenate([ring for outline in drawing.outlines for ring in outline.rings])
+
+
+def widest_outline(drawing: Drawing) -> float:
+    """Return the largest extent of any one outline, in the file's own unit."""
+    return max(float(np.ptp(outline.rings[0], axis=0).max()) for outline in drawing.outlines)
+
+
+def declared_crs(drawing: Drawing) -> CRS | None:
+    """Return the coordinate system that the file names, if any."""
+    if drawing.crs is None:
+        return None
+    try:
+        # Only a name: a PROJ string may point at other files.
+        if not any(mark in drawing.crs for mark in "+=["):
+            return CRS.from_user_input(drawing.crs)
+    except ProjError:
+        pass
+    raise InputError(
+        f"{drawing.source} is in the unknown coordinate system {drawing.crs[:80]!r}. "
+        "Export it in WGS 84."
+    )
+
+
+def in_wgs84(drawing: Drawing) -> Drawing:
+    """Return the drawing in longitude and latitude, if it declares any other system."""
+    crs = declared_crs(drawing)
+    if crs is None or crs.equals("EPSG:4326", ignore_axis_order=True):
+        return drawing
+    shapes = _polygons(drawing.outlines)
+    shapes = _densified(shapes, _STEP_DEGREES if crs.is_geographic else _STEP_M, drawing.source)
+    try:
+        transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except ProjError as error:
+        raise InputError(f"{drawing.source}: {crs.name} has no place on Earth.") from error
+    shapes = shapely.transform(shapes, transformer.transform, interleaved=False)
+    outlines = (replace(o, rings=_rings(s)) for o, s in zip(drawing.outlines, shapes, strict=True))
+    return replace(drawing, outlines=tuple(outlines), crs=None)
+
+
+def placed_in_metres(drawing: Drawing) -> list[Obstacle]:
+    """Return the obstacles of a drawing whose coordinates are the map's metres already."""
+    outlines = [_with_circle_drawn(outline, in_degrees=False) for outline in drawing.outlines]
+    return [
+        _obstacle(outline, shape, None)
+        for outline, shape in zip(drawing.outlines, _polygons(outlines), strict=True)
+    ]
+
+
+def placed_on_earth(drawing: Drawing, crs: str, bounds_m: Bounds) -> tuple[list[Obstacle], int]:
+    """Project a drawing in WGS 84, and return its obstacles and how many lay far from the map.
+
+    Whatever is more than half a degree from `bounds_m` is cut away.
+    """
+    for outline in drawing.outlines:
+        check_degrees(outline)
+    outlines = [_unwrapped(_with_circle_drawn(each, in_degrees=True)) for each in drawing.outlines]
+    shapes = _polygons(outlines)
+    _refuse_swapped(outlines, shapes, _box_in_degrees(crs, bounds_m))
+    reach = _box_in_degrees(crs, bounds_m, _REACH_DEGREES)
+    if drawing.edges_may_curve:
+        near = np.flatnonzero(shapely.dwithin(shapes, reach, shapely.length(shapes) / 4))
+        _check_vertices(shapes[near], _STEP_DEGREES, drawing.source)
+        for index in near:
+            shapes[index] = _either_way(outlines[index], shapes[index])
+
+    is_cut = ~shapely.contains(reach, shapes)
+    shapes[is_cut] = shapely.intersection(shapes[is_cut], reach)
+    shapes = shapely.transform(
+        _densified(shapes, _STEP_DEGREES, drawing.source),
+        lambda corners: np.column_stack(to_metres(crs, corners[:, 1], corners[:, 0])),
+    )
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(f"{drawing.source} reaches beyond the map's coordinate system.")
+
+    obstacles, far = [], 0
+    for outline, shape in zip(drawing.outlines, shapes, strict=True):
+        parts = _areas(shape)
+        if outline.closes_outside:
+            if not any(part.intersects(shapely.box(*bounds_m)) for part in parts):
+                raise InputError(
+                    f"{outline.where} is an inclusion fence that lies off the map, so it would "
+                    "close all of it. Check that the file belongs to this map."
+                )
+            # Each part would close the others, so the one with most of the map stands for all.
+            parts = [max(parts, key=lambda part: part.intersection(shapely.box(*bounds_m)).area)]
+        obstacles += [_obstacle(outline, part, crs) for part in parts]
+        far += not parts
+    return obstacles, far
+
+
+def check_degrees(outline: Outline) -> None:
+    """Refuse an outline whose coordinates cannot be longitude and latitude."""
+    corners = np.concatenate(outline.rings)
+    lon, lat = np.abs(corners).max(axis=0)
+    if lon <= 360 and lat <= 90:
+        return
+    if lon <= 90 and lat <= 180 and np.ptp(corners, axis=0).max() < 5:
+        raise _swapped(outline, f"a latitude of {lat:g} does not exist")
+    raise InputError(
+        f"{outline.where} is not in latitude and longitude, which a map with a place on Earth "
+        "takes. If it is in metres, export it in WGS 84."
+    )
+
+
+def _swapped(outline: Outline, evidence: str) -> InputError:
+    return InputError(
+        f"{outline.where} seems to have latitude and longitude swapped: {evidence}. GeoJSON and "
+        "KML put longitude first; a QGroundControl fence puts latitude first."
+    )
+
+
+def _refuse_swapped(outlines: Sequence[Outline], shapes: Shapes, map_box: Any) -> None:
+    mirrored_box = shapely.transform(map_box, lambda corners: corners[:, ::-1])
+    is_swapped = shapely.intersects(shapes, mirrored_box) & ~shapely.intersects(shapes, map_box)
+    if is_swapped.any():
+        evidence = "it lies off the map, and the other way round it lies on it"
+        raise _swapped(outlines[int(is_swapped.argmax())], evidence)
+
+
+def _box_in_degrees(crs: str, bounds_m: Bounds, margin_degrees: float = 0.0) -> Any:
+    """Return a box round the map, with a copy 360° to either side for the antimeridian."""
+    west, south, east, north = bounds_m
+    x_m, y_m = np.meshgrid(np.linspace(west, east, 17), np.linspace(south, north, 17))
+    lat, lon = to_latlon(crs, x_m.ravel(), y_m.ravel())
+    if not np.isfinite([lat, lon]).all():
+        raise InputError("The map reaches beyond its coordinate system; use a smaller area.")
+    lon = lon[0] + (lon - lon[0] + 180) % 360 - 180
+    low, high = max(lat.min() - margin_degrees, -90), min(lat.max() + margin_degrees, 90)
+    if np.ptp(lon) > 170:  # The map holds a pole.
+        return shapely.box(-720, -90 if high < 0 else low, 720, 90 if low > 0 else high)
+    margin = min(margin_degrees / math.cos(math.radians(max(-low, high))), 90)
+    turns = np.array([-360, 0, 360])
+    boxes = shapely.box(lon.min() - margin + turns, low, lon.max() + margin + turns, high)
+    return shapely.multipolygons(boxes)
+
+
+def _with_circle_drawn(outline: Outline, *, in_degrees: bool) -> Outline:
+    """Give a circle a ring: outside it, or inside it for an inclusion fence."""
+    if (radius_m := outline.radius_m) is None:
+        return outline
+    sides = math.ceil(math.pi / math.acos(radius_m / (radius_m + _CIRCLE_ERROR_M)))
+    sides = min(max(sides, 16), 2048)
+    if not outline.closes_outside:
+        radius_m /= math.cos(math.pi / sides)
+    bearings, centre = np.linspace(0, 360, sides, endpoint=False), outline.rings[0]
+    if in_degrees:
+        lon, lat = np.repeat(centre, sides, axis=0).T
+        ring = np.column_stack(_WGS84.fwd(lon, lat, bearings, np.full(sides, radius_m))[:2])
+    else:
+        angles = np.radians(bearings)
+        ring = centre + radius_m * np.column_stack([np.sin(angles), np.cos(angles)])
+    return replace(outline, rings=(ring,))
+
+
+def _unwrapped(outline: Outline) -> Outline:
+    """Let longitudes run past ±180, so that an edge over the antimeridian goes the short way."""
+    if np.ptp(np.concatenate(outline.rings)[:, 0]) <= 180:
+        return outline
+    rings: list[Floats] = []
+    for ring in outline.rings:
+        steps = np.diff(ring[:, 0], append=ring[0, 0])
+        # An edge from -180 to 180 is the side of a box round the whole world.
+        turns = np.where(np.abs(steps) == 360, 0, np.round(steps / 360))
+        if turns.sum() or (np.abs(steps[turns != 0]) < 270).any():
+            raise InputError(
+                f"{outline.where} goes round a pole or has an edge of more than 180° of "
+                "longitude, so its inside is in doubt. Cut it into smaller polygons."
+            )
+        lon = ring[:, 0] - 360 * (np.cumsum(turns) - turns)
+        if rings:
+            lon -= 360 * np.floor((lon.min() - rings[0][:, 0].min()) / 360)
+        rings.append(np.column_stack([lon, ring[:, 1]]))
+    return replace(outline, rings=tuple(rings))
+
+
+def _either_way(outline: Outline, shape: Any) -> Any:
+    """Return what closes all that `shape` does with straight edges or with geodesics."""
+    rings = []
+    for ring in outline.rings:
+        corners = []
+        for start, end in zip(ring.tolist(), np.roll(ring, -1, axis=0).tolist(), strict=True):
+            corners.append(start)
+            if between := int(math.dist(start, end) / _STEP_DEGREES):
+                corners += _WGS84.npts(*start, *end, between)
+        rings.append(np.array(corners))
+    if sum(map(len, rings)) == sum(map(len, outline.rings)):
+        return shape
+    rings = list(_unwrapped(replace(outline, rings=tuple(rings))).rings)
+    curved = shapely.multipolygons(_areas(shapely.Polygon(rings[0], rings[1:])))
+    return shape.intersection(curved) if outline.closes_outside else shape.union(curved)
+
+
+def _polygons(outlines: Sequence[Outline]) -> Shapes:
+    shapes = np.array([shapely.Polygon(each.rings[0], each.rings[1:]) for each in outlines])
+    if not (is_valid := shapely.is_valid(shapes)).all():
+        index = int(is_valid.argmin())
+        reason, _, position = shapely.is_valid_reason(shapes[index]).rstrip("]").partition("[")
+        fault = "crosses itself" if "ntersection" in reason else f"is not valid ({reason.lower()})"
+        raise InputError(
+            f"{outlines[index].where} {fault} at {position.replace(' ', ',')}, so its inside is "
+            "in doubt. List its corners in order round the edge, or split it."
+        )
+    return shapes
+
+
+def _check_vertices(shapes: Shapes, step: float, source: str) -> None:
+    if shapely.length(shapes).sum() / step > MAX_VERTICES:
+        raise InputError(f"{source} is too large: cut it to the area that you fly in.")
+
+
+def _densified(shapes: Shapes, step: float, source: str) -> Shapes:
+    _check_vertices(shapes, step, source)
+    return np.asarray(shapely.segmentize(shapes, step))
+
+
+def _areas(shape: Any) -> list[Any]:
+    """Return the valid polygons of a shape that cutting or rounding may have split or bent."""
+    if not shape.is_valid:
+        shape = shapely.make_valid(shape, method="structure")
+    parts = [shape] if isinstance(shape, shapely.Polygon) else shapely.get_parts(shape)
+    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
+
+
+def _rings(polygon: Any) -> tuple[Floats, ...]:
+    return tuple(shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(polygon))
+
+
+def _obstacle(outline: Outline, polygon: Any, crs: str | None) -> Obstacle:
+    circle = None
+    if outline.radius_m is not None:
+        x, y = outline.rings[0][0]
+        if crs is not None:
+            x, y = to_metres(crs, y, x)
+        circle = (float(x), float(y), float(outline.radius_m))
+    return Obstacle(_rings(polygon), outline.height_m, outline.name, outline.closes_outside, circle)
