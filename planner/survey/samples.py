@@ -1,0 +1,264 @@
+"""From the rows of all logs to samples, dead tracks and a count of what was dropped."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.common import progress
+from planner.common.errors import InputError
+from planner.maps.earth import anchored_crs, to_metres
+from planner.maps.grid import MAX_COORDINATE_M
+from planner.maps.precision import Floats, Ints, Mask
+from planner.survey.heights import MAX_DEPTH_M, MAX_HEIGHT_M, flown_heights
+from planner.survey.logs import Log, is_possible
+from planner.survey.outages import clustered, outage_runs
+from planner.survey.technology import NO_SERVICE
+
+MAX_EXTENT_M = 100_000
+
+# Why a row gives no sample: the key in reports, and the words. A row counts under the first.
+DROP_REASONS = {
+    "no_service": "with no service",
+    "other_technology": "on another technology",
+    "no_signal": "with no signal value",
+    "impossible_signal": "with an impossible signal",
+    "no_position": "with no position",
+    "impossible_position": "with an impossible position",
+    "no_height": "with no height or an impossible one",
+}
+
+_TRACK_STEP_M = 5
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Readings at `points_m` [sample, xyz]. `station` counts into the survey's station names.
+
+    `is_serving` is false for a cell that was logged beside a stronger one.
+    """
+
+    points_m: Floats
+    signal_dbm: Floats
+    station: Ints
+    is_serving: Mask
+
+    def __len__(self) -> int:
+        return len(self.signal_dbm)
+
+    def __getitem__(self, which: Mask | Ints) -> "Samples":
+        return Samples(
+            self.points_m[which],
+            self.signal_dbm[which],
+            self.station[which],
+            self.is_serving[which],
+        )
+
+    def averaged(self, box_m: tuple[float, float, float], *, by_station: bool = True) -> "Samples":
+        """Return the mean of the samples in each box of a lattice, by default for each station."""
+        keys = [*np.floor(self.points_m / box_m + (0, 0, 0.5)).T, self.is_serving]
+        group, first = groups(*keys, *([self.station] if by_station else []))
+        means = [
+            np.bincount(group, values) / np.bincount(group)
+            for values in (*self.points_m.T, self.signal_dbm)
+        ]
+        return Samples(
+            np.column_stack(means[:3]), means[3], self.station[first], self.is_serving[first]
+        )
+
+
+def groups(*keys: Floats | Ints | Mask) -> tuple[Ints, Ints]:
+    """Number the distinct combinations of keys: return each entry's, and one entry for each."""
+    order = np.lexsort(keys)
+    is_new = np.zeros(len(order), bool)
+    is_new[:1] = True
+    for key in keys:
+        is_new[1:] |= key[order[1:]] != key[order[:-1]]
+    group = np.empty(len(order), np.int64)
+    group[order] = np.cumsum(is_new) - 1
+    return group, order[is_new]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """All that the logs measured. `dead_m` [point, xyz] traces where they had no service.
+
+    `outermost` names the row farthest from the middle, the first to suspect in too large a map.
+    """
+
+    samples: Samples
+    station_names: list[str]
+    dead_m: Floats
+    outages: int
+    flown_m: list[float]
+    dropped: dict[str, int]
+    crs: str | None
+    outermost: str
+
+
+def gather(
+    logs: Sequence[Log],
+    technologies: Sequence[str],
+    anchor: tuple[float, float] | None,
+    reach_m: float,
+) -> Survey:
+    """Sort every row of logs whose heights are settled."""
+    crs = _place(logs, anchor)
+    dropped: Counter[str] = Counter()
+    stations: dict[str, int] = {}
+    parts, dead, strays, flown = [], [np.empty((0, 3))], [], set[float]()
+    outermost, middle_m = (-1.0, ""), _middle_m(logs, crs)
+    for log in logs:
+        points_m = _points(log, crs)
+        is_placed = ~np.isnan(points_m).any(axis=1)
+        faults = _faults(log, technologies, points_m)
+        is_served = ~np.any([faults[reason] for reason in list(DROP_REASONS)[:4]], axis=0)
+        is_lost = faults["no_service"] | faults["other_technology"] | faults["impossible_signal"]
+        is_kept = np.ones(len(points_m), bool)
+        for reason in DROP_REASONS:
+            dropped[reason] += int(np.count_nonzero(is_kept & faults[reason]))
+            is_kept &= ~faults[reason]
+        if not is_kept.any() and len(logs) > 1:
+            progress.warn(f"{log.source.label} has no usable reading.")
+
+        is_dead = np.zeros(len(points_m), bool)
+        for run in outage_runs(is_served, is_lost, log.has_link, points_m, log.time_s):
+            is_dead[run] = True
+            if len(track := _track(points_m, is_placed, run, reach_m)):
+                dead.append(track)
+        is_plain = is_served.mean() > 0.5  # Then a blank is a missed reading, not an event.
+        strays.append(points_m[is_placed & ~is_dead & ~is_served & (is_lost | is_plain)])
+
+        if (used := np.flatnonzero(is_placed & (is_kept | is_dead))).size:
+            away_m = np.hypot(*(points_m[used, :2] - middle_m).T)
+            where = f"{log.source.label}, line {log.lines[used[away_m.argmax()]]}"
+            outermost = max(outermost, (float(away_m.max()), where))
+            flown |= flown_heights(points_m[used, 2])
+        ids = [stations.setdefault(name, len(stations)) for name in log.cell[is_kept]]
+        kept = points_m[is_kept], log.signal_dbm[is_kept], np.array(ids, np.int64)
+        parts.append((*kept, _serving(*kept, log.time_s[is_kept])))
+
+    samples = Samples(*map(np.concatenate, zip(*parts, strict=True)))
+    counts = {reason: dropped[reason] for reason in DROP_REASONS}
+    if not len(samples):
+        which = logs[0].source.label if len(logs) == 1 else "the logs"
+        raise InputError(
+            f"No row of {which} is usable: {describe_dropped(counts)}. A row needs a position, "
+            "a height and a signal in dBm; see the --…-column options."
+        )
+    outages, lost_m = len(dead) - 1, np.concatenate(strays)
+    dead.append(lost_m[clustered(lost_m, samples.points_m, reach_m)])
+    where = f"{outermost[1]}, {outermost[0] / 1000:,.1f} km from the middle"
+    return Survey(
+        samples, list(stations), np.concatenate(dead), outages, sorted(flown), counts, crs, where
+    )
+
+
+def describe_dropped(dropped: dict[str, int]) -> str:
+    """Return "12 with no position, 3 with an impossible signal"."""
+    return ", ".join(f"{n:,} {DROP_REASONS[reason]}" for reason, n in dropped.items() if n)
+
+
+def _is_position(log: Log) -> Mask:
+    if not log.is_on_earth:
+        return (np.abs(log.north) < MAX_COORDINATE_M) & (np.abs(log.east) < MAX_COORDINATE_M)
+    is_unset = (np.abs(log.north) < 1e-6) & (np.abs(log.east) < 1e-6)  # A receiver with no fix.
+    return np.asarray((np.abs(log.north) <= 90) & (np.abs(log.east) <= 180) & ~is_unset)
+
+
+def _middle(logs: Sequence[Log]) -> tuple[float, float]:
+    """Return the median position, which a stray one does not move, as north and east."""
+    north = np.concatenate([log.north[_is_position(log)] for log in logs])
+    east = np.concatenate([log.east[_is_position(log)] for log in logs])
+    if not len(north):
+        return 0.0, 0.0
+    if not logs[0].is_on_earth:
+        return float(np.median(north)), float(np.median(east))
+    if np.median(np.abs(east)) > 90:
+        east %= 360  # Which has no jump at the antimeridian.
+    return round(float(np.median(north)), 5), round((float(np.median(east)) + 180) % 360 - 180, 5)
+
+
+def _middle_m(logs: Sequence[Log], crs: str | None) -> Floats:
+    north, east = _middle(logs)
+    return np.array(to_metres(crs, north, east) if crs and logs[0].is_on_earth else (east, north))
+
+
+def _place(logs: Sequence[Log], anchor: tuple[float, float] | None) -> str | None:
+    for log in logs:
+        if log.is_on_earth != logs[0].is_on_earth:
+            raise InputError(
+                f"Of {logs[0].source.label} and {log.source.label}, one has latitude and "
+                "longitude and the other x and y. Give all positions in one way."
+            )
+    if anchor is None:
+        return anchored_crs(*_middle(logs)) if logs[0].is_on_earth else None
+    crs = anchored_crs(*anchor)
+    if logs[0].is_on_earth and not np.hypot(*_middle_m(logs, crs)) <= MAX_EXTENT_M:
+        raise InputError(
+            f"--anchor is more than {MAX_EXTENT_M // 1000} km from the logs, which would distort "
+            "lengths. Leave it out, or give a LAT,LON near them."
+        )
+    return crs
+
+
+def _points(log: Log, crs: str | None) -> Floats:
+    """Return [row, xyz], with NaN for what is missing or impossible."""
+    assert log.heights.rows_m is not None
+    points_m, is_position = np.full((len(log.north), 3), np.nan), _is_position(log)
+    north, east = log.north[is_position], log.east[is_position]
+    if is_position.any():
+        placed = to_metres(crs, north, east) if crs and log.is_on_earth else (east, north)
+        points_m[is_position, :2] = np.column_stack(placed).clip(
+            -MAX_COORDINATE_M, MAX_COORDINATE_M
+        )
+    heights_m = log.heights.rows_m
+    is_height = (heights_m >= -MAX_DEPTH_M) & (heights_m <= MAX_HEIGHT_M)
+    points_m[:, 2] = np.where(is_height, np.maximum(heights_m, 0), np.nan)
+    return points_m
+
+
+def _faults(log: Log, technologies: Sequence[str], points_m: Floats) -> dict[str, Mask]:
+    is_blank = np.isnan(log.signal_dbm)
+    others = set(log.technology) - {"", NO_SERVICE, *technologies}
+    return {
+        "no_service": log.technology == NO_SERVICE,
+        "other_technology": np.array([name in others for name in log.technology]),
+        "no_signal": is_blank,
+        "impossible_signal": ~is_blank & ~is_possible(log.signal_dbm),
+        "no_position": np.isnan(log.north) | np.isnan(log.east),
+        "impossible_position": np.isnan(points_m[:, 0]),
+        "no_height": np.isnan(points_m[:, 2]),
+    }
+
+
+def _track(points_m: Floats, is_placed: Mask, run: slice, reach_m: float) -> Floats:
+    """Return points along a run's path, close enough together to leave no gap."""
+    placed = np.flatnonzero(is_placed)
+    first, last = np.searchsorted(placed, [run.start, run.stop])
+    # A modem that gives the position as well may lose both: the path then joins its neighbours.
+    first -= first > 0 and not is_placed[run.start]
+    last += not is_placed[run.stop - 1]
+    path = points_m[placed[first:last]]
+    legs_m = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    # A long leap between two rows in turn is no flight, but the next line of a sorted table.
+    longest_m = np.minimum(2 * reach_m * np.diff(placed[first:last]), MAX_EXTENT_M)
+    pieces = [path]
+    for leg in np.flatnonzero((legs_m > _TRACK_STEP_M) & (legs_m <= longest_m)):
+        steps = int(legs_m[leg] // _TRACK_STEP_M) + 2
+        pieces.append(np.linspace(path[leg], path[leg + 1], steps)[1:-1])
+    return np.concatenate(pieces)
+
+
+def _serving(points_m: Floats, signal_dbm: Floats, station: Ints, time_s: Floats) -> Mask:
+    """Of the cells that consecutive rows list for one place and time, the strongest serves."""
+    if not len(station):
+        return np.zeros(0, bool)
+    stamps = np.column_stack([points_m, np.nan_to_num(time_s)])
+    moment = np.append(0, np.cumsum(np.diff(stamps, axis=0).any(axis=1)))
+    group, _ = groups(moment, station)
+    mean_dbm = (np.bincount(group, signal_dbm) / np.bincount(group))[group]
+    strongest_dbm = np.full(moment[-1] + 1, -np.inf)
+    np.maximum.at(strongest_dbm, moment, mean_dbm)
+    return np.asarray(mean_dbm == strongest_dbm[moment])
