@@ -1,6 +1,6 @@
 """`planner db`: the local server, and what the database holds."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -58,6 +58,35 @@ def status(as_json: options.Json = False) -> None:
         terminal.print_json(_status(instance))
     else:
         terminal.print_facts([*_status_rows(instance), ("Folder", str(server.folder))])
+
+
+@app.command()
+def browser(
+    no_open: Annotated[
+        bool, typer.Option("--no-open", help="Print the address without opening it.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Open Neo4j Browser on the planner's database, and show how to sign in."""
+    from planner.graph.browsing import browser_visit
+    from planner.server.browser import STYLE_SHEET, open_page
+
+    visit = browser_visit()
+    if as_json:
+        password_file = visit.password_file and str(visit.password_file)
+        terminal.print_json(
+            vars(visit) | {"password_file": password_file, "style_sheet": str(STYLE_SHEET)}
+        )
+        return
+    rows = [("Open", visit.url), ("User", visit.username)]
+    if visit.password_file:
+        rows += [("Password", f"in {visit.password_file}; `planner db start --json` prints it")]
+    else:
+        rows += [("Password", "that of NEO4J_PASSWORD")]
+        rows += [("Style", f"drop {STYLE_SHEET} on the page, for captions and colours")]
+    terminal.print_facts(rows)
+    if not no_open:
+        open_page(visit.url)
 
 
 def _note_own_server() -> None:

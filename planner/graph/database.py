@@ -3,7 +3,7 @@
 import logging
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any, Self
@@ -14,8 +14,6 @@ from neo4j import exceptions
 from planner.common.errors import DatabaseError
 from planner.graph.statements import read_statement
 from planner.server.settings import Address, own_server
-
-Rows = list[dict[str, Any]]
 
 _OLDEST_NEO4J = (5, 26)
 _OLDEST_GDS = (2, 13)
@@ -34,6 +32,14 @@ _SILENCE = (
 
 # Without a handler, logging prints the driver's warnings to stderr.
 logging.getLogger("neo4j").addHandler(logging.NullHandler())
+
+
+class Rows(list[dict[str, Any]]):
+    """The rows of a result, which knows its `columns` even when it is empty."""
+
+    def __init__(self, columns: Iterable[str], rows: Iterable[dict[str, Any]]) -> None:
+        super().__init__(rows)
+        self.columns = list(columns)
 
 
 class StatementError(DatabaseError):
@@ -243,7 +249,7 @@ class Database:
 
 def _rows(result: neo4j.Result) -> Rows:
     keys = result.keys()
-    return [dict(zip(keys, record, strict=True)) for record in result]
+    return Rows(keys, (dict(zip(keys, record, strict=True)) for record in result))
 
 
 def _lacks_memory(error: exceptions.Neo4jError) -> bool:

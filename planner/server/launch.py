@@ -12,6 +12,7 @@ from pathlib import Path
 
 from planner.common.errors import InstallError
 from planner.server import jars
+from planner.server.browser import style_as_json
 from planner.server.process import identifying_arguments
 
 _HASH_ROUNDS = 1024
@@ -87,7 +88,7 @@ def install(folder: Path) -> None:
 def launch(folder: Path, ports: tuple[int, int], log: Path) -> int:
     """Start the server apart from this process and its terminal, and return its process id."""
     template = Path(__file__).with_name("neo4j.conf").read_text(encoding="utf-8")
-    conf = template.format(bolt_port=ports[0], http_port=ports[1])
+    conf = template.format(bolt_port=ports[0], http_port=ports[1], style=style_as_json())
     write_private(folder / "conf" / "neo4j.conf", conf)
     for needed in (folder / "import", folder / "tmp", log.parent):
         needed.mkdir(exist_ok=True)

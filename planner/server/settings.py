@@ -1,18 +1,17 @@
 """Settings from the environment or a `.env` file, and the address of the user's own server."""
 
 import io
-import logging
 import os
+import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from planner.common.errors import InputError
 
 _SCHEMES = {base + tls for base in ("bolt", "neo4j") for tls in ("", "+s", "+ssc")}
-
-# Without a handler, logging prints python-dotenv's remarks on other programs' lines to stderr.
-logging.getLogger("dotenv").addHandler(logging.NullHandler())
+_MAX_DOTENV_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -33,15 +32,33 @@ def setting(name: str) -> str:
     if name in os.environ:
         return os.environ[name]
     path = Path(".env")
-    if not path.is_file():
+    if not (path.is_file() and path.stat().st_size):
         return ""
 
-    from dotenv import dotenv_values
+    from planner.readers.text import read_bytes
 
-    from planner.readers.text import read_text
+    return _parsed(read_bytes(path, max_bytes=_MAX_DOTENV_BYTES)).get(name) or ""
 
-    # Without interpolation, a password may hold "${".
-    return dotenv_values(stream=io.StringIO(read_text(path)), interpolate=False).get(name) or ""
+
+@lru_cache(maxsize=1)
+def _parsed(content: bytes) -> dict[str, str | None]:
+    """Parse `.env`, once, so that a note on its encoding is given once."""
+    from dotenv.parser import parse_stream
+
+    from planner.readers.text import decode, peek
+
+    if not peek(content).strip():
+        return {}
+    values = {}
+    for line in parse_stream(io.StringIO(decode(content, ".env"))):
+        # Skipping a broken NEO4J_URI would quietly put the local server in place of the user's.
+        if line.error and (ours := re.search(r"\b(NEO4J|PLANNER)_\w+", line.original.string)):
+            raise InputError(
+                f"In .env, cannot read the line with {ours[0]}. Write it as {ours[0]}='VALUE'."
+            )
+        if line.key:
+            values[line.key] = line.value
+    return values
 
 
 def planner_home() -> Path:

@@ -1,0 +1,57 @@
+"""The address at which Neo4j Browser shows the planner's database."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote, urlencode, urlsplit
+
+from planner.common import progress
+from planner.graph.database import Database, StatementError
+from planner.graph.statements import read_statement
+from planner.server.local import LocalServer
+from planner.server.settings import own_server
+
+_USUAL_PORTS = {"http": "7474", "https": "7473"}
+
+
+@dataclass(frozen=True)
+class Visit:
+    """Where to go, and how to sign in. Only the local server has a `password_file`."""
+
+    url: str
+    username: str
+    password_file: Path | None
+
+
+def browser_visit() -> Visit:
+    """Return a URL that fills in the connection and a first query. It never holds the password."""
+    with Database.connect() as database:
+        address, page = database.address, _page(database)
+        if not database.read("server/first_look"):
+            progress.note("No graph is stored yet. `planner demo` or `planner load` stores one.")
+    scheme, _, host = address.uri.partition("://")
+    fields = {
+        # A web browser decides for itself which certificates it trusts.
+        "connectURL": f"{scheme.replace('+ssc', '+s')}://{quote(address.username)}@{host}",
+        **({"db": address.database} if address.database else {}),
+        "cmd": "edit",
+        "arg": read_statement("server/first_look").strip(),
+    }
+    return Visit(
+        f"{page}?{urlencode(fields, quote_via=quote)}",
+        address.username,
+        None if own_server() else LocalServer().password_file,
+    )
+
+
+def _page(database: Database) -> str:
+    """Return Browser's page: on the host that we reach, at the port that the server names."""
+    try:
+        settings = {row["name"]: row["value"] for row in database.run("server/web_settings")}
+    except StatementError:  # Only some users may see the settings.
+        settings = {}
+    parts = urlsplit(database.address.uri)
+    has_https = settings.get("server.https.enabled", str("+s" in parts.scheme)).lower() == "true"
+    scheme = "https" if has_https else "http"
+    port = settings.get(f"server.{scheme}.advertised_address", _USUAL_PORTS[scheme]).split(":")[-1]
+    host = f"[{parts.hostname}]" if ":" in str(parts.hostname) else parts.hostname
+    return f"{scheme}://{host}:{port}/browser/"

@@ -1,0 +1,96 @@
+"""Running an analyst's query, and giving its rows as plain values."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from neo4j import graph, spatial, time
+
+from planner.common import progress
+from planner.common.errors import DatabaseError, InputError, NoRouteError, PlannerError, Reason
+from planner.common.output_files import PathLike
+from planner.graph.database import Database, Rows, StatementError
+from planner.graph.query_files import QueryFile, find_query
+
+# Cypher cannot raise an error, so the library's queries have date() fail on their message.
+_REFUSAL = re.compile(r'"(Refused|No route|Unusable): (.*)"', re.DOTALL)
+
+
+def query(
+    source: PathLike, parameters: Mapping[str, object] | None = None, *, write: bool = False
+) -> list[dict[str, Any]]:
+    """Run a query of the library by its name, or a file of Cypher, as `planner query` does.
+
+    Rows hold only what JSON can. The server refuses any change unless `write` is true. Raises
+    InputError for a wrong statement or parameter, NoRouteError when the query `route` finds none,
+    and DatabaseError for a graph that is not whole.
+    """
+    return list(run_query(find_query(source), parameters or {}, may_write=write))
+
+
+def run_query(file: QueryFile, values: Mapping[str, object], *, may_write: bool) -> Rows:
+    """Return the rows of a query as plain values, with its columns even if there are none."""
+    parameters = file.bind(values)
+    with Database.connect() as database, progress.task("Running the query"):
+        try:
+            if file.is_in_library:
+                rows = database.read(f"queries/{file.name}", **parameters)
+            else:
+                rows = database.run_text(file.text, parameters, may_write=may_write)
+        except StatementError as error:
+            raise _explain(error, file) from None
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"A parameter cannot be sent to Neo4j: {error}.") from error
+    return Rows(rows.columns, map(plain, rows))
+
+
+def plain(value: Any) -> Any:
+    """Return a value of the driver's as one that strict JSON can hold."""
+    match value:
+        case float():
+            return value if math.isfinite(value) else None
+        case None | str() | int():
+            return value
+        case dict():
+            return {key: plain(item) for key, item in value.items()}
+        case graph.Node():
+            return {"id": value.element_id, "labels": sorted(value.labels), **_properties(value)}
+        case graph.Relationship():
+            start, end = (None if node is None else node.element_id for node in value.nodes)
+            ends = {"start": start, "end": end}
+            return {"id": value.element_id, "type": value.type, **ends, **_properties(value)}
+        case graph.Path():
+            return {"nodes": plain(value.nodes), "relationships": plain(value.relationships)}
+        case time.Date() | time.Time() | time.DateTime() | time.Duration():
+            return value.iso_format()
+        case list() | tuple() | spatial.Point():
+            return [plain(item) for item in value]
+        case bytes() | bytearray():
+            return value.hex()
+    return str(value)
+
+
+def _properties(entity: graph.Entity) -> dict[str, Any]:
+    return {"properties": plain(dict(sorted(entity.items())))}
+
+
+def _explain(error: StatementError, file: QueryFile) -> PlannerError:
+    if refusal := _REFUSAL.match(error.reason.partition("\n")[2]):
+        kind, message = refusal.groups()
+        if kind == "No route":
+            return NoRouteError(f"No route: {message}", _reason(message))
+        return InputError(message) if kind == "Refused" else DatabaseError(message)
+    if error.code.endswith("AccessMode"):
+        return InputError(f"{file.name} would change the database. Add --write to allow that.")
+    if "exactly one statement" in error.reason:
+        return InputError(f"{file.name} holds several statements; give each a file of its own.")
+    if error.code.startswith("Neo.ClientError.") and not file.is_in_library:
+        return InputError(f"{file.name}: {error.reason}")
+    return error
+
+
+def _reason(message: str) -> Reason:
+    if message.startswith("the start"):
+        return "start_infeasible"
+    return "goal_infeasible" if message.startswith("the goal") else "disconnected"
