@@ -1,0 +1,149 @@
+"""`planner simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from planner.cli import options
+from planner.cli.map_output import print_map
+from planner.common.output_files import check_writable
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+def command(
+    output: options.MapOutput,
+    preset: Annotated[
+        str | None,
+        _option(
+            "--preset",
+            "paper",
+            "The paper's random city, with a seed that was chosen to behave as its layout does. "
+            "Any other option changes just that thing.",
+        ),
+    ] = None,
+    stations: Annotated[
+        Path | None,
+        _option(
+            "--stations",
+            "MASTS.csv",
+            "A table of masts: x_m and y_m, or lat and lon; height_m; and perhaps name, "
+            "azimuth_deg, downtilt_deg and power_dbm.",
+        ),
+    ] = None,
+    station_count: Annotated[
+        int | None, _option("--station-count", "N", "Place this many masts at random.")
+    ] = None,
+    mast_height_m: Annotated[
+        float | None,
+        _option("--mast-height", "M", "The height of random masts, and of rows that give none."),
+    ] = None,
+    buildings: Annotated[
+        Path | None,
+        _option("--buildings", "FILE.geojson", "Footprints, each with a height in metres."),
+    ] = None,
+    building_count: Annotated[
+        int | None, _option("--building-count", "N", "Place this many cuboids at random.")
+    ] = None,
+    building_height_m: Annotated[
+        float | None, _option("--building-height", "M", "The height of footprints that give none.")
+    ] = None,
+    size: Annotated[
+        str | None,
+        _option(
+            "--size",
+            "W[,H]",
+            "The map's sides, in metres. By default it covers the buildings, and 500 m round the "
+            "masts.",
+        ),
+    ] = None,
+    origin: options.Origin = None,
+    anchor: options.Anchor = None,
+    cell_size_m: options.CellSize = None,
+    heights: options.Heights = None,
+    model: Annotated[
+        str | None,
+        _option("--model", "uma|umi|rma", "Urban macro (the default), urban micro or rural macro."),
+    ] = None,
+    carrier_ghz: Annotated[
+        float | None, _option("--carrier-ghz", "F", "The carrier, in GHz; by default 2.")
+    ] = None,
+    antenna: Annotated[
+        str | None,
+        _option(
+            "--antenna",
+            "isotropic|sector",
+            "One even antenna a mast, or three downtilted sectors. By default isotropic, unless "
+            "the table gives azimuths.",
+        ),
+    ] = None,
+    downtilt_deg: Annotated[
+        float | None, _option("--downtilt", "DEG", "The sectors' tilt down; by default 10.")
+    ] = None,
+    power_dbm: options.PowerDbm = None,
+    unit: Annotated[
+        str | None,
+        _option(
+            "--unit",
+            "gain-db|paper-db|dbm",
+            "The map's unit. By default gain-db, or dbm when a power is given.",
+        ),
+    ] = None,
+    epsilon: Annotated[
+        float | None,
+        _option(
+            "--epsilon",
+            "E",
+            "Cut each station where it falls below this, in the map's unit; by default at a gain "
+            "of -130 dB.",
+        ),
+    ] = None,
+    shadowing: Annotated[
+        bool, typer.Option("--shadowing", help="Add seeded, spatially correlated shadowing.")
+    ] = False,
+    seed: Annotated[
+        int | None, _option("--seed", "N", "The seed of the random layout and the shadowing.")
+    ] = None,
+    workers: Annotated[
+        int | None, _option("--workers", "N", "How many cores to use; by default all.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Make a map from masts and buildings, with 3GPP's aerial models.
+
+    Give --stations, or --preset paper. By default, cells are 5 m and heights are 60, 90 and 120 m.
+    """
+    check_writable(output, overwrite=overwrite)
+    from planner.simulate.simulation import simulate_map
+
+    simulate_map(
+        preset=preset,
+        stations=stations,
+        station_count=station_count,
+        mast_height_m=mast_height_m,
+        buildings=buildings,
+        building_count=building_count,
+        building_height_m=building_height_m,
+        size_m=None
+        if size is None
+        else options.parse_numbers(size, "--size", "W[,H]", range(1, 3)),
+        origin_m=options.parse_pair(origin, "--origin", "X,Y"),
+        anchor=options.parse_pair(anchor, "--anchor", "LAT,LON"),
+        cell_size_m=cell_size_m,
+        heights_m=options.parse_heights(heights),
+        model=model,
+        carrier_ghz=carrier_ghz,
+        antenna=antenna,
+        downtilt_deg=downtilt_deg,
+        power_dbm=power_dbm,
+        unit=unit,
+        epsilon=epsilon,
+        shadowing=shadowing,
+        seed=seed,
+        workers=workers,
+    ).save(output, overwrite=overwrite)
+    print_map(output, as_json=as_json)

@@ -1,0 +1,66 @@
+"""`planner sinr`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from planner.cli import options
+from planner.cli.map_output import print_map
+from planner.common.errors import InputError
+from planner.common.output_files import check_writable
+
+
+def command(
+    map_file: options.MapFile,
+    output: options.MapOutput,
+    noise_dbm: Annotated[
+        float, typer.Option("--noise-dbm", metavar="N", help="The receiver's noise power, in dBm.")
+    ],
+    load: Annotated[
+        str,
+        typer.Option(
+            "--load",
+            metavar="L|TABLE",
+            help="The share of time that stations transmit, from 0 to 1; or a table with the "
+            "columns station and load.",
+        ),
+    ],
+    power_dbm: Annotated[
+        str | None,
+        typer.Option(
+            "--power-dbm",
+            metavar="P|TABLE",
+            help="The transmit power, in dBm; or a table with the columns station and power_dbm. "
+            "A map in dbm takes none.",
+        ),
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Turn a map of gains or powers into one of SINR, which counts other stations' interference."""
+    check_writable(output, overwrite=overwrite)
+    from planner.maps.radio_map import open_map
+    from planner.simulate.sinr import sinr_map
+
+    with open_map(map_file) as source:
+        result = sinr_map(
+            source,
+            noise_dbm=noise_dbm,
+            load=_number_or_table(load, "--load"),
+            power_dbm=None if power_dbm is None else _number_or_table(power_dbm, "--power-dbm"),
+        )
+    with result:
+        result.save(output, overwrite=overwrite)
+    print_map(output, as_json=as_json)
+
+
+def _number_or_table(text: str, option: str) -> float | Path:
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        if not Path(text).exists():
+            raise InputError(
+                f"{option} takes one number or a table's file, and there is no file {text!r}."
+            ) from None
+        return Path(text)

@@ -1,0 +1,213 @@
+"""Path loss, line of sight and shadowing, by 3GPP TR 36.777 aloft and TR 38.901 near the ground."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.maps.precision import Floats
+
+LOWEST_M, HIGHEST_M = 1.5, 300.0
+NEAREST_ON_GROUND_M = 10.0
+LOWEST_CARRIER_GHZ = 0.5
+
+_LIGHT_M_PER_NS = 0.3
+_ENVIRONMENT_HEIGHT_M = 1.0
+_RURAL_BUILDING_M, _RURAL_STREET_M = 5.0, 20.0
+
+
+@dataclass(frozen=True)
+class Links:
+    """The links from one mast to points at one height, `ground_m` away horizontally."""
+
+    carrier_ghz: float
+    mast_height_m: float
+    height_m: float
+    ground_m: Floats
+
+    @property
+    def direct_m(self) -> Floats:
+        """The straight distance, and at least 1 m, where the logarithms end."""
+        return np.maximum(np.sqrt(self.ground_m**2 + (self.height_m - self.mast_height_m) ** 2), 1)
+
+    @property
+    def carrier_db(self) -> float:
+        """20 log f."""
+        return 20 * math.log10(self.carrier_ghz)
+
+    @property
+    def first_metre_db(self) -> float:
+        """The free-space loss at 1 m."""
+        return 20 * math.log10(40 * math.pi / 3) + self.carrier_db
+
+    @property
+    def model_heights_m(self) -> tuple[float, float]:
+        """The heights of the mast and the points, raised to the lowest that the formulas take."""
+        return max(self.mast_height_m, LOWEST_M), max(self.height_m, LOWEST_M)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What a model says of some links, with line of sight (clear) and without it (blocked)."""
+
+    clear_loss_db: Floats
+    blocked_loss_db: Floats
+    clear_probability: Floats | float
+    clear_sigma_db: Floats | float
+    blocked_sigma_db: float
+
+
+@dataclass(frozen=True)
+class Model:
+    """One scenario: its formulas up to and above `aloft_above_m`, and where they hold."""
+
+    title: str
+    on_ground: Callable[[Links], Channel]
+    aloft: Callable[[Links], Channel]
+    aloft_above_m: float
+    mast_height_m: float
+    ground_range_m: float
+    aloft_range_m: float
+    highest_blocked_m: float
+    highest_carrier_ghz: float
+    clear_correlation_m: float
+    blocked_correlation_m: float
+
+    def channel(self, links: Links) -> Channel:
+        """Apply the formulas for the links' height."""
+        return (self.aloft if links.height_m > self.aloft_above_m else self.on_ground)(links)
+
+    def range_m(self, height_m: float) -> float:
+        """Return the greatest horizontal distance at which the formulas hold."""
+        return self.aloft_range_m if height_m > self.aloft_above_m else self.ground_range_m
+
+
+def _probability(ground_m: Floats, certain_m: float, decay_m: float) -> Floats:
+    near = certain_m / np.maximum(ground_m, certain_m)
+    return near + np.exp(-ground_m / decay_m) * (1 - near)
+
+
+def _beyond_breakpoint_db(links: Links, log_d: Floats, near_slope: float) -> Floats:
+    """Return what the urban line-of-sight loss gains where its slope turns to 40 dB a decade."""
+    mast_m, height_m = links.model_heights_m
+    clearances = (mast_m - _ENVIRONMENT_HEIGHT_M) * (height_m - _ENVIRONMENT_HEIGHT_M)
+    breakpoint_m = 4 * clearances * links.carrier_ghz / _LIGHT_M_PER_NS
+    log_breakpoint = math.log10(math.hypot(breakpoint_m, mast_m - height_m))
+    return np.where(links.ground_m > breakpoint_m, (40 - near_slope) * (log_d - log_breakpoint), 0)
+
+
+def _uma_on_ground(links: Links) -> Channel:
+    h, d, log_d = links.model_heights_m[1], links.ground_m, np.log10(links.direct_m)
+    clear = 28 + 22 * log_d + links.carrier_db + _beyond_breakpoint_db(links, log_d, 22)
+    blocked = 13.54 + 39.08 * log_d + links.carrier_db - 0.6 * (h - 1.5)
+    lift = 1.25 * (max(h - 13, 0) / 10) ** 1.5 * (d / 100) ** 3 * np.exp(-d / 150)
+    probability = np.minimum(_probability(d, 18, 63) * (1 + lift), 1)
+    return Channel(clear, np.maximum(clear, blocked), probability, 4, 6)
+
+
+def _uma_aloft(links: Links) -> Channel:
+    h, log_h, log_d = links.height_m, math.log10(links.height_m), np.log10(links.direct_m)
+    clear = 28 + 22 * log_d + links.carrier_db
+    blocked = -17.5 + (46 - 7 * log_h) * log_d + links.first_metre_db
+    sigma_db = 4.64 * math.exp(-0.0066 * h)
+    if h > 100:
+        # The standard has no blocked link here, and far above its formula would turn into a gain.
+        return Channel(clear, np.maximum(clear, blocked), 1.0, sigma_db, 6)
+    probability = _probability(links.ground_m, max(460 * log_h - 700, 18), 4300 * log_h - 3800)
+    return Channel(clear, blocked, probability, sigma_db, 6)
+
+
+def _umi_on_ground(links: Links) -> Channel:
+    h, log_d = links.model_heights_m[1], np.log10(links.direct_m)
+    clear = 32.4 + 21 * log_d + links.carrier_db + _beyond_breakpoint_db(links, log_d, 21)
+    blocked = 22.4 + 35.3 * log_d + 21.3 * math.log10(links.carrier_ghz) - 0.3 * (h - 1.5)
+    return Channel(clear, np.maximum(clear, blocked), _probability(links.ground_m, 18, 36), 4, 7.82)
+
+
+def _umi_aloft(links: Links) -> Channel:
+    h, log_h, log_d = links.height_m, math.log10(links.height_m), np.log10(links.direct_m)
+    free_space = 20 * log_d + links.first_metre_db
+    clear = np.maximum(free_space, 30.9 + (22.25 - 0.5 * log_h) * log_d + links.carrier_db)
+    blocked = np.maximum(clear, 32.4 + (43.2 - 7.6 * log_h) * log_d + links.carrier_db)
+    certain_m, decay_m = max(294.05 * log_h - 432.94, 18), 233.98 * log_h - 0.95
+    probability = _probability(links.ground_m, certain_m, decay_m)
+    return Channel(clear, blocked, probability, max(5 * math.exp(-0.01 * h), 2), 8)
+
+
+def _rma_on_ground(links: Links) -> Channel:
+    mast_m, h = links.model_heights_m
+    building_m, direct_m = _RURAL_BUILDING_M, links.direct_m
+    breakpoint_m = 2 * math.pi * mast_m * h * links.carrier_ghz / _LIGHT_M_PER_NS
+    is_beyond = links.ground_m > breakpoint_m
+    near_m = np.where(is_beyond, breakpoint_m, direct_m)
+    clear = (
+        (20 + min(0.03 * building_m**1.72, 10)) * np.log10(near_m)
+        + links.first_metre_db
+        - min(0.044 * building_m**1.72, 14.77)
+        + 0.002 * near_m * math.log10(building_m)
+        + 40 * np.log10(direct_m / near_m)
+    )
+    blocked = (
+        161.04
+        - 7.1 * math.log10(_RURAL_STREET_M)
+        + 7.5 * math.log10(building_m)
+        - (24.37 - 3.7 * (building_m / mast_m) ** 2) * math.log10(mast_m)
+        + (43.42 - 3.1 * math.log10(mast_m)) * (np.log10(direct_m) - 3)
+        + links.carrier_db
+        - (3.2 * math.log10(11.75 * h) ** 2 - 4.97)
+    )
+    probability = np.exp(-np.maximum(links.ground_m - 10, 0) / 1000)
+    return Channel(clear, np.maximum(clear, blocked), probability, np.where(is_beyond, 6.0, 4.0), 8)
+
+
+def _rma_aloft(links: Links) -> Channel:
+    h, log_h, log_d = links.height_m, math.log10(links.height_m), np.log10(links.direct_m)
+    clear = max(23.9 - 1.8 * log_h, 20) * log_d + links.first_metre_db
+    blocked = np.maximum(clear, -12 + (35 - 5.3 * log_h) * log_d + links.first_metre_db)
+    certain_m, decay_m = max(1350.8 * log_h - 1602, 18), max(15021 * log_h - 16053, 1000)
+    probability = 1.0 if h > 40 else _probability(links.ground_m, certain_m, decay_m)
+    return Channel(clear, blocked, probability, 4.2 * math.exp(-0.0046 * h), 6)
+
+
+MODELS = {
+    "uma": Model(
+        "UMa-AV",
+        _uma_on_ground,
+        _uma_aloft,
+        aloft_above_m=22.5,
+        mast_height_m=25,
+        ground_range_m=5000,
+        aloft_range_m=4000,
+        highest_blocked_m=100,
+        highest_carrier_ghz=100,
+        clear_correlation_m=37,
+        blocked_correlation_m=50,
+    ),
+    "umi": Model(
+        "UMi-AV",
+        _umi_on_ground,
+        _umi_aloft,
+        aloft_above_m=22.5,
+        mast_height_m=10,
+        ground_range_m=5000,
+        aloft_range_m=4000,
+        highest_blocked_m=HIGHEST_M,
+        highest_carrier_ghz=100,
+        clear_correlation_m=10,
+        blocked_correlation_m=13,
+    ),
+    "rma": Model(
+        "RMa-AV",
+        _rma_on_ground,
+        _rma_aloft,
+        aloft_above_m=10,
+        mast_height_m=35,
+        ground_range_m=5000,
+        aloft_range_m=10_000,
+        highest_blocked_m=HIGHEST_M,
+        highest_carrier_ghz=30,
+        clear_correlation_m=37,
+        blocked_correlation_m=120,
+    ),
+}
