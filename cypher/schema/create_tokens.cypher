@@ -1,0 +1,4 @@
+// Make $label and the relationships' names known, or GDS would refuse to project an empty graph.
+CALL db.createLabel($label)
+CALL db.createRelationshipType('ADJACENT')
+CALL db.createProperty('distance_m')

@@ -1,0 +1,23 @@
+// Delete the relationships that leave the points at $i, $j and $k and fail $threshold, for the
+// build $projection. No row comes back if another build has taken over.
+CYPHER replan=skip
+MATCH (:Graph {projection: $projection, written_by: 'planner'})
+WITH 1 AS current LIMIT 1
+CALL () {
+  UNWIND range(0, size($i) - 1) AS n
+  CALL (n) {
+    MATCH (point:GridPoint {map: $map, i: $i[n], j: $j[n], k: $k[n]})
+    USING INDEX SEEK point:GridPoint(map, i, j, k)
+    WHERE $kappa = 1
+    RETURN point
+    UNION ALL
+    MATCH (point:QuantizedPoint {map: $map, kappa: $kappa, i: $i[n], j: $j[n], k: $k[n]})
+    USING INDEX SEEK point:QuantizedPoint(map, kappa, i, j, k)
+    RETURN point
+  }
+  WITH point WHERE $label IN labels(point)
+  MATCH (point)-[pair:ADJACENT]->(target)
+  WHERE pair.max_threshold < $threshold AND $label IN labels(target)
+  DELETE pair
+}
+RETURN current

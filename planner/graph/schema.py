@@ -1,0 +1,118 @@
+"""What every writer agrees on: the format version, the indexes, and the names of things."""
+
+import hashlib
+import time
+from dataclasses import dataclass
+
+from planner.common import progress
+from planner.common.errors import DatabaseError, InputError
+from planner.graph.database import Database, StatementError
+from planner.maps.atlas import Atlas
+
+FORMAT = 1
+MAX_NAME_LENGTH = 255  # Well within the 8 kB that a key of a Neo4j index may take.
+
+_INDEXES = ("constrain_locks", "index_grid_points", "index_quantized_points")
+_POLL_S = 0.05
+
+
+@dataclass(frozen=True)
+class Names:
+    """The labels, projections and locks of one map's graph, or with no κ, of all its graphs.
+
+    They hold a hash of the map's name, so nothing that a user wrote becomes an identifier.
+    """
+
+    map: str
+    kappa: int | None = None
+
+    def __post_init__(self) -> None:
+        check_name(self.map, "map")
+
+    @property
+    def label(self) -> str:
+        """The points' second label. With no κ, the start of every such label."""
+        return f"Planner_{self._digest}_" + (f"{self.kappa}x{self.kappa}_" if self.kappa else "")
+
+    @property
+    def projection_prefix(self) -> str:
+        """The start of the name of every build's projection."""
+        return f"planner-graph-{self._digest}-" + (f"{self.kappa}-" if self.kappa else "")
+
+    @property
+    def graphs_key(self) -> str:
+        """The lock that is held for as long as a graph of the map is changed or routed through."""
+        return f"graphs-{self._digest}"
+
+    @property
+    def records_key(self) -> str:
+        """The lock that is held briefly, to write the map's RadioMap node or its routes."""
+        return f"records-{self._digest}"
+
+    @property
+    def _digest(self) -> str:
+        return hashlib.sha256(self.map.encode()).hexdigest()[:16]
+
+
+def check_name(name: object, kind: str) -> None:
+    """Refuse a name that the database cannot hold as it is."""
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"A {kind}'s name must be text, and not blank. Give another.")
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(
+            f"A {kind}'s name may have {MAX_NAME_LENGTH} characters, not {len(name):,}. "
+            "Give a shorter one."
+        )
+    try:
+        name.encode()
+    except UnicodeEncodeError:
+        raise InputError(f"The {kind}'s name {name!r} is not valid text. Give another.") from None
+
+
+def check_format(database: Database) -> None:
+    """Refuse a database in which a later release has written a format that this one lacks."""
+    found = database.read("schema/format")[0]["format"]
+    if found is not None and found > FORMAT:
+        raise DatabaseError(
+            f"The database at {database.address.uri} was written by a newer planner, in format "
+            f"{found}; this one knows format {FORMAT}. Nothing was changed. Upgrade the planner, "
+            "or use another database."
+        )
+
+
+def prepare(database: Database) -> None:
+    """Check the format, then make any index that is missing and wait until all can be used."""
+    check_format(database)
+    if _index_states(database) == ["ONLINE"] * len(_INDEXES):
+        return
+    with progress.task("Making the indexes"):
+        for index in _INDEXES:
+            try:
+                database.write(f"schema/{index}")
+            except StatementError as error:
+                # IF NOT EXISTS does not cover another planner making it at the same moment.
+                if not error.code.endswith("AlreadyExists"):
+                    raise
+        while "POPULATING" in (states := _index_states(database)):
+            time.sleep(_POLL_S)
+    if "FAILED" in states:
+        raise DatabaseError(
+            f"One of the planner's indexes at {database.address.uri} has failed. Find it with "
+            "SHOW INDEXES and drop it; the planner then makes it again."
+        )
+
+
+def map_properties(atlas: Atlas) -> dict[str, object]:
+    """Return what a RadioMap node holds besides its name."""
+    return {
+        "format": FORMAT,
+        "map_hash": atlas.content_hash,
+        "unit": atlas.unit,
+        "cell_size_m": atlas.grid.cell_size_m,
+        "heights_m": list(atlas.heights_m),
+        "crs": atlas.crs,
+    }
+
+
+def _index_states(database: Database) -> list[str]:
+    return [row["state"] for row in database.read("schema/indexes")]
