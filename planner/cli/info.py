@@ -1,0 +1,61 @@
+"""`planner info`: describe a map, and draw it."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from planner.cli import options
+from planner.cli.map_output import print_map
+from planner.common import progress
+from planner.common.errors import InputError
+from planner.common.output_files import check_writable
+
+
+class View(StrEnum):
+    """What a figure of a map shows."""
+
+    signal = "signal"
+    layout = "layout"
+
+
+def command(
+    map_file: options.MapFile,
+    outputs: options.Outputs = None,
+    view: Annotated[
+        View, typer.Option("--view", help="Draw the signal, or the masts and buildings.")
+    ] = View.signal,
+    station: Annotated[
+        str | None,
+        typer.Option("--station", metavar="NAME", help="Draw this station, not the best server."),
+    ] = None,
+    height: Annotated[
+        float | None,
+        typer.Option("--height", metavar="M", help="Draw this height, not several side by side."),
+    ] = None,
+    name: options.MapName = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Describe a map. With -o, draw it too, as .png, .svg or .pdf."""
+    if not outputs and (view, station, height) != (View.signal, None, None):
+        raise InputError("--view, --station and --height choose a figure; add -o FIGURE.png.")
+    if outputs:
+        from planner.maps.radio_map import open_map
+        from planner.report.map_figures import check_figure, draw_map
+
+        for path in outputs:
+            check_figure(path)
+            check_writable(path, overwrite=overwrite)
+        with open_map(map_file, name=name) as radio_map:
+            for path in dict.fromkeys(outputs):
+                draw_map(
+                    radio_map,
+                    path,
+                    view=view.value,
+                    station=station,
+                    height_m=height,
+                    overwrite=overwrite,
+                )
+                progress.note(f"Wrote {path}.")
+    print_map(map_file, as_json=as_json, extra={"name": name} if name else None)

@@ -1,0 +1,263 @@
+// The map: what is drawn over the backdrop, the layers and their key, zooming and the read-out.
+
+const map = byId("map");
+const ZONE = "#a0186c";
+const MAX_NAMED_MASTS = 40;
+const SNAP_PX = 8;
+
+// Each layer's name, whether this report has it, and whether it is shown at first.
+const LAYERS = {
+  regions: ["Reachable regions", data.regions, true],
+  signal: ["Signal", true, !data.regions],
+  feasible: ["Feasible cells", true, true],
+  stations: ["Serving stations", true, false],
+  masts: ["Masts", data.masts.length, data.masts.length <= 500],
+  zones: ["No-fly zones", data.zones.length, true],
+  buildings: ["Buildings", data.buildings.length, true],
+  handovers: ["Handovers", data.route?.handovers.along.length, true],
+};
+const shown = {};
+let sheet = sheets[0];
+let group = 1;
+
+const marks = (points, marker, more) => ({ ...xy(points), mode: "markers", marker, ...more });
+const stroke = (lines, line, more) => ({ ...xy(...lines), mode: "lines", line, ...more });
+
+/** Return the pieces of the route that lie within the chosen sheet's heights. */
+function piecesOnSheet(line) {
+  if (sheet === sheets[0]) return [line];
+  return line.slice(1).flatMap((head, n) => {
+    const tail = line[n];
+    const rise = head[2] - tail[2];
+    if (!rise) return tail[2] >= sheet.low && tail[2] <= sheet.high ? [[tail, head]] : [];
+    const shares = [sheet.low, sheet.high].map((height) => (height - tail[2]) / rise);
+    const [from, to] = [Math.max(Math.min(...shares), 0), Math.min(Math.max(...shares), 1)];
+    return from < to ? [[blend(tail, head, from), blend(tail, head, to)]] : [];
+  });
+}
+
+function routeTraces({ line, gaps, handovers }) {
+  const pieces = piecesOnSheet(line);
+  const gapLines = gaps.map((gap) => gap.line);
+  const outline = { color: INK, width: 1.5 };
+  return [
+    sheet !== sheets[0] && stroke([line], { color: ROUTE, width: 2, dash: "dot" }),
+    stroke(pieces, { color: "#fff", width: 6 }),
+    stroke(pieces, { color: ROUTE, width: 3 }, { name: "route" }),
+    stroke(gapLines, { color: INK, width: 8 }),
+    stroke(gapLines, { color: GAP, width: 5 }, { name: "gaps" }),
+    // A ring, since a gap of a few metres is too short to see on a whole map.
+    marks(
+      gapLines.map((points) => blend(points[0], points.at(-1), 0.5)),
+      { symbol: "circle-open", size: 24, color: GAP, line: { width: 3 } },
+    ),
+    shown.handovers &&
+      marks(handovers.place, { symbol: "diamond", size: 9, color: "#fff", line: outline }, { name: "handovers" }),
+  ];
+}
+
+function labelAt([x, y], text, more) {
+  return { x, y, text: plain(text), showarrow: false, yshift: 19, bgcolor: "#ffffffdd", ...more };
+}
+
+function area(rings, name, looks) {
+  const path = rings.map((ring) => `M${ring.join("L")}Z`).join("");
+  return { type: "path", name, path, fillrule: "nonzero", layer: "between", ...looks };
+}
+
+/** Return Plotly's traces, and the parts of its layout that the layers decide. */
+function contents() {
+  const outline = { color: "#fff", width: 1.5 };
+  const gap = shown.regions && data.regions.gap;
+  const middle = gap && blend(...gap.ends, 0.5);
+  const places = data.masts.map(([, x, y]) => [x, y]);
+  const traces = [
+    shown.masts && marks(places, { symbol: "triangle-up", size: 12, color: INK, line: outline }, { name: "masts" }),
+    ...(data.route ? routeTraces(data.route) : []),
+    gap && stroke([gap.ends], { color: INK, width: 6 }),
+    gap && stroke([gap.ends], { color: GAP, width: 3 }, { name: "gap" }),
+    gap && marks([middle], { symbol: "circle-open", size: 30, color: GAP, line: { width: 3 } }),
+    marks([data.start, data.goal], { symbol: ["circle", "square"], size: 13, color: ROUTE, line: outline }),
+  ];
+  const annotations = [
+    ...(shown.masts ? mastLabels() : []),
+    gap && labelAt(middle, `Gap: ${gap.text}`, { yshift: -28, bgcolor: GAP }),
+    labelAt(data.start, data.regions?.isStartClosed ? "Start (closed)" : "Start"),
+    labelAt(data.goal, data.regions?.isGoalClosed ? "Goal (closed)" : "Goal"),
+  ];
+  const shapes = [
+    shown.buildings && area(data.buildings, "buildings", { line: { color: INK, width: 1 } }),
+    shown.zones && area(data.zones, "zones", { line: { color: ZONE, width: 2 }, fillcolor: `${ZONE}44` }),
+  ];
+  return [
+    traces.filter(Boolean),
+    {
+      annotations: annotations.filter(Boolean),
+      shapes: shapes.filter(Boolean),
+      images: [backdrop(sheet, shown, group)],
+    },
+  ];
+}
+
+/** Return one label for each mast, whose sectors share a place. */
+function mastLabels() {
+  const masts = new Map();
+  for (const [station, x, y] of data.masts) {
+    if (!masts.has(`${x},${y}`)) masts.set(`${x},${y}`, { place: [x, y], names: [] });
+    masts.get(`${x},${y}`).names.push(data.stations[station]);
+  }
+  if (masts.size > MAX_NAMED_MASTS) return [];
+  return [...masts.values()].map(({ place, names }) => {
+    const text = names[0] + (names.length > 1 ? ` +${names.length - 1}` : "");
+    return labelAt(place, text, { yshift: -15, bgcolor: "#ffffff99", borderpad: 0, font: { size: 11 } });
+  });
+}
+
+function drawKey() {
+  const key = byId("key");
+  const add = (name, colour, glyph = "") => {
+    const item = element("li", key);
+    element("i", item, glyph).style[glyph ? "color" : "background"] = colour;
+    element("span", item, name);
+  };
+  key.replaceChildren();
+  byId("scale").hidden = !shown.signal || shown.stations;
+  if (shown.regions) Object.values(data.regions.looks).forEach((look) => add(...look));
+  if (shown.stations) {
+    const serving = [...new Set(sheet.station)].filter((station) => station >= 0).sort((a, b) => a - b);
+    if (serving.length > 12) add("Colours repeat: point to read a name", INK, "…");
+    else serving.forEach((station) => add(`Station ${data.stations[station]}`, stationColour(station)));
+  }
+  STATE_LOOKS.forEach(([colour, opacity], state) => {
+    const isDrawn = state > 0 && (shown.feasible || state === 4) && sheet.state.includes(state);
+    if (isDrawn) add(data.states[state], `rgba(${rgb(colour)},${opacity})`);
+  });
+  if (data.route) add("Route", ROUTE, "━");
+  if (data.route && sheet !== sheets[0]) add("Route at other heights", ROUTE, "┅");
+  if (data.route?.gaps.length || (shown.regions && data.regions.gap)) add("Gap", GAP);
+  if (shown.handovers) add("Handover", INK, "◇");
+  if (shown.masts) add("Mast", INK, "▲");
+  if (shown.zones) add("No-fly zone", ZONE, "▣");
+  if (shown.buildings) add("Building in the way", INK, "□");
+}
+
+function redraw() {
+  const [traces, layout] = contents();
+  drawKey();
+  return Plotly.react(map, traces, { ...map.layout, ...layout });
+}
+
+function metresPerPx() {
+  const [west, east] = map.layout.xaxis.range;
+  return (east - west) / plotArea(map).width;
+}
+
+/** Repaint the backdrop if the zoom or the window's size has changed what fits in a dot. */
+function fitBackdrop() {
+  const needed = Math.max(Math.ceil(metresPerPx() / devicePixelRatio / data.frame.pixel), 1);
+  byId("cursor").hidden = true;
+  if (needed === group) return undefined;
+  group = needed;
+  return redraw();
+}
+
+function wholeRanges() {
+  const [west, south, east, north] = data.frame.bounds;
+  const margin = Math.max(east - west, north - south) / 25;
+  return [[west - margin, east + margin], [south - margin, north + margin]];
+}
+
+function zoomTo([x, y]) {
+  return Plotly.relayout(map, { "xaxis.range": x, "yaxis.range": y });
+}
+
+function zoomBy(factor) {
+  const ranges = [map.layout.xaxis.range, map.layout.yaxis.range];
+  return zoomTo(ranges.map(([low, high]) => [-1, 1].map((side) => (low + high + side * factor * (high - low)) / 2)));
+}
+
+/** Put a ring on a place of the map, if it is in view. */
+function showCursor([x, y]) {
+  const [area, box, cursor] = [plotArea(map), map.getBoundingClientRect(), byId("cursor")];
+  const left = (x - map.layout.xaxis.range[0]) / metresPerPx();
+  const top = (map.layout.yaxis.range[1] - y) / metresPerPx();
+  cursor.hidden = left < 0 || top < 0 || left > area.width || top > area.height;
+  cursor.style.left = `${area.left - box.left + left}px`;
+  cursor.style.top = `${area.top - box.top + top}px`;
+}
+
+/** Read the route if the pointer is on it, and otherwise the map. */
+function readMap(x, y) {
+  let [nearest, reach] = [-1, SNAP_PX * metresPerPx()];
+  data.route?.samples.place.forEach((place, index) => {
+    const distance = Math.hypot(place[0] - x, place[1] - y);
+    if (distance < reach && place[2] >= sheet.low && place[2] <= sheet.high) [nearest, reach] = [index, distance];
+  });
+  showCursor(nearest < 0 ? [x, y] : data.route.samples.place[nearest]);
+  byId("readout").textContent =
+    nearest < 0 ? pixelText(sheet, x, y) ?? "Outside the part of the map that is shown." : sampleText(nearest);
+}
+
+function addControls() {
+  for (const [id, [name, isPresent, isShown]] of Object.entries(LAYERS)) {
+    if (!isPresent) continue;
+    const label = element("label", byId("layers"));
+    const box = Object.assign(element("input", label), { type: "checkbox", checked: isShown });
+    label.append(name);
+    shown[id] = isShown;
+    box.addEventListener("change", () => {
+      shown[id] = box.checked;
+      redraw();
+    });
+  }
+  byId("sheet-label").hidden = sheets.length === 1;
+  sheets.forEach(({ name }) => element("option", byId("sheet"), name));
+  byId("sheet").addEventListener("change", (event) => {
+    sheet = sheets[event.target.selectedIndex];
+    redraw();
+  });
+  byId("scale-name").textContent = data.signalLabel;
+  byId("ramp").style.background = `linear-gradient(to right, ${RAMP})`;
+  const [low, high] = data.colourRange;
+  [`≤ ${low.toFixed(1)}`, ((low + high) / 2).toFixed(1), high.toFixed(1)].forEach((tick) =>
+    element("span", byId("ticks"), tick),
+  );
+  byId("zoom-in").addEventListener("click", () => zoomBy(0.5));
+  byId("zoom-out").addEventListener("click", () => zoomBy(2));
+  byId("zoom-fit").addEventListener("click", () => zoomTo(wholeRanges()));
+}
+
+async function drawMap() {
+  addControls();
+  drawKey();
+  const [x, y] = wholeRanges();
+  byId("map-box").style.aspectRatio = (x[1] - x[0]) / (y[1] - y[0]);
+  const axis = (text, range) => ({
+    title: { text, standoff: 4 },
+    range,
+    automargin: true,
+    exponentformat: "none",
+    showgrid: false,
+    zeroline: false,
+    ticks: "outside",
+    ticklen: 3,
+  });
+  const [traces, layout] = contents();
+  const base = {
+    xaxis: axis("x, east (m)", x),
+    yaxis: { ...axis("y, north (m)", y), scaleanchor: "x", tickangle: -90 },
+    margin: { l: 38, r: 2, t: 2, b: 38 },
+    font: FONT,
+    plot_bgcolor: "#e9ebee",
+    dragmode: "pan",
+    hovermode: false,
+    showlegend: false,
+  };
+  await Plotly.newPlot(map, traces, { ...base, ...layout }, { ...CONFIG, scrollZoom: true, doubleClick: "reset" });
+  await fitBackdrop();
+  map.on("plotly_relayout", fitBackdrop);
+  onPointing(map, readMap);
+  map.addEventListener("pointerleave", (event) => {
+    byId("cursor").hidden ||= event.pointerType === "mouse";
+  });
+}

@@ -1,0 +1,193 @@
+"""What every Matplotlib figure needs. Nothing here uses pyplot or changes a global setting."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager, patheffects
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path as Outline
+from matplotlib.text import Text
+from numpy.typing import NDArray
+
+from planner.maps.atlas import Atlas
+from planner.maps.precision import Floats
+from planner.report import style
+from planner.report.frame import Frame
+
+PIXELS = 800  # The most along the side of a figure's only map.
+HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+
+_DPI = 150
+_MAX_DPI = 600
+_MAX_NAMED_MASTS = 40
+# Fonts that are common on some system and have the scripts that Matplotlib's own font lacks.
+_WIDE_FONTS = (
+    "Noto Sans CJK JP",
+    "Noto Sans CJK SC",
+    "WenQuanYi Zen Hei",
+    "Arial Unicode MS",
+    "Hiragino Sans",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+)
+
+
+def map_panels(frame: Frame, count: int = 1) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` maps of a frame, in metres on equal axes."""
+    west, south, east, north = frame.bounds_m
+    longest = max(east - west, north - south)
+    # A margin keeps the axes off the outer cells, and a narrow map gets room for its labels.
+    x_pad, y_pad = (max(longest / 60, (longest / 4 - s) / 2) for s in (east - west, north - south))
+    aspect = (north - south + 2 * y_pad) / (east - west + 2 * x_pad)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    side_in = 6.2 if count == 1 else 3.6
+    width_in, height_in = side_in * min(1, 1 / aspect), side_in * min(1, aspect)
+    size_in = (max(columns * width_in + 1.9, 7.0), rows * (height_in + 0.3) + 1.5)
+    figure = Figure(figsize=size_in, dpi=_DPI, layout="compressed")
+    panels = [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+    for n, axes in enumerate(panels):
+        axes.set(xlim=(west - x_pad, east + x_pad), ylim=(south - y_pad, north + y_pad), aspect=1)
+        axes.grid(visible=False)
+        axes.ticklabel_format(style="plain", useOffset=False)
+        axes.locator_params(nbins=6 if count == 1 else 4)
+        if n + columns >= count:
+            axes.set_xlabel("x, east (m)")
+        if n % columns == 0:
+            axes.set_ylabel("y, north (m)")
+        else:
+            axes.tick_params(labelleft=False)
+    return figure, panels
+
+
+def show_pixels(axes: Axes, frame: Frame, pixels: NDArray[Any], **looks: Any) -> AxesImage:
+    """Draw a frame's pixels with sharp edges, cut to its window."""
+    west, south, east, north = frame.bounds_m
+    rows, columns = frame.shape
+    extent = (west, west + columns * frame.pixel_m, south, south + rows * frame.pixel_m)
+    image = axes.imshow(
+        pixels, origin="lower", extent=extent, interpolation="none", aspect="equal", **looks
+    )
+    window = Rectangle((west, south), east - west, north - south, transform=axes.transData)
+    image.set_clip_path(window)
+    return image
+
+
+def show_areas(axes: Axes, areas: Sequence[list[Floats]], **looks: Any) -> list[Artist]:
+    """Draw areas from `outlines`, and return their entry for the legend, if there are any."""
+    if not areas:
+        return []
+    rings = [Outline(ring, closed=True) for area in areas for ring in area]
+    return [axes.add_artist(PathPatch(Outline.make_compound_path(*rings), **looks))]
+
+
+def show_masts(axes: Axes, atlas: Atlas) -> list[Artist]:
+    """Mark the masts in view, and return their entry for the legend, if there are any."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    masts = [
+        (station.name, mast[:2])
+        for station in atlas.stations
+        if (mast := station.mast_m) and west <= mast[0] <= east and south <= mast[1] <= north
+    ]
+    if not masts:
+        return []
+    are_few = len(masts) <= _MAX_NAMED_MASTS
+    # The sectors of one mast would print on top of each other.
+    names: dict[tuple[float, float], list[str]] = {}
+    for name, place in masts:
+        names.setdefault(place, []).append(name)
+    for place, sharing in names.items() if are_few else ():
+        text = style.label(sharing[0], 20) + (f" +{len(sharing) - 1}" if sharing[1:] else "")
+        is_east = place[0] > (west + east) / 2
+        axes.annotate(
+            text,
+            place,
+            xytext=(-5 if is_east else 5, 4),
+            textcoords="offset points",
+            ha="right" if is_east else "left",
+            color=style.INK,
+            fontsize=9,
+            path_effects=HALO,
+            zorder=6,
+        )
+    x_m, y_m = np.array(list(names)).T
+    size = 9 if are_few else 4
+    return [*axes.plot(x_m, y_m, "^", ms=size, mfc=style.INK, mec="white", label="Mast", zorder=5)]
+
+
+def save(
+    figure: Figure,
+    path: Path,
+    *,
+    title: str,
+    legend: Sequence[Artist] = (),
+    notes: Sequence[str] = (),
+) -> None:
+    """Add a title, and a legend and notes underneath, and write the format that `path` names."""
+    width_in, height_in = figure.get_size_inches()
+    figure.suptitle(
+        "\n".join(textwrap.fill(line, int(width_in * 10)) for line in title.split("\n"))
+    )
+    footer = textwrap.fill(" ".join(notes), int(width_in * 16))
+    columns = min(len(legend), 4 if width_in > 8.5 else 3)
+    notes_in = 0.15 * len(footer.splitlines()) + 0.08
+    legend_in = 0.23 * math.ceil(len(legend) / columns) + 0.1 if legend else 0
+    figure.set_size_inches(width_in, height_in := height_in + notes_in + legend_in - 0.4)
+    figure.text(0.5, 0.06 / height_in, footer, ha="center", va="bottom", fontsize=8, alpha=0.75)
+    if legend:
+        place = (0.5, notes_in / height_in)
+        figure.legend(
+            handles=legend,
+            loc="lower center",
+            bbox_to_anchor=place,
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0,
+        )
+    bottom = (notes_in + legend_in) / height_in
+    figure.set_layout_engine("compressed", rect=(0, bottom, 1, 1 - bottom))
+    for text in figure.findobj(Text):
+        _make_plain(text)
+    figure.savefig(path, format=path.suffix[1:].lower(), dpi=_dpi_for(figure))
+
+
+def _make_plain(text: Text) -> None:
+    """Show a text as it is written, spelling out the characters that no font here has."""
+    if not text.get_text():
+        return
+    text.set(parse_math=False, usetex=False)
+    missing = _lacking(text.get_fontproperties(), set(text.get_text()) - {"\n"})
+    if not missing:
+        return
+    installed = font_manager.get_font_names()
+    for family in ("DejaVu Sans", *_WIDE_FONTS):
+        if missing and family in installed:
+            font = text.get_fontproperties().copy()
+            font.set_family(family)
+            missing = _lacking(font, missing)
+            text.set_fontfamily([*text.get_fontfamily(), family])
+    text.set_text("".join(f"[{ord(c):X}]" if c in missing else c for c in text.get_text()))
+
+
+def _lacking(font: font_manager.FontProperties, characters: set[str]) -> set[str]:
+    face = font_manager.get_font(font_manager.findfont(font))
+    return {c for c in characters if not face.get_char_index(ord(c))}
+
+
+def _dpi_for(figure: Figure) -> int:
+    """Return a resolution at which every pixel of every map gets a dot of its own."""
+    images = [image for axes in figure.axes for image in axes.images]
+    if not any(max(image.get_size()) > 200 for image in images):
+        return _DPI
+    figure.draw_without_rendering()
+    needed = max(image.get_size()[1] / image.get_window_extent().width for image in images)
+    return min(max(math.ceil(1.05 * needed * figure.dpi), _DPI), _MAX_DPI)

@@ -1,0 +1,242 @@
+"""Figures of results: routes over the feasible cells, no route, and length against threshold."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from planner.common.errors import InputError, NoRouteError
+from planner.report import canvas, style
+from planner.report.course import points_of, stretch_of, thinned
+from planner.report.frame import Frame
+from planner.report.headlines import heights_text
+from planner.report.outlines import outlines
+from planner.report.overview import STATE_NAMES, State, overview_of
+from planner.report.regions import REGION_LOOKS, regions_of
+from planner.routes.route import Route, evidence_of
+from planner.routes.sweep_row import SweepRow
+from planner.routes.trip import Trip
+
+# Lines differ in dashes and markers as well as in colour, so they survive a grey print.
+_LINES = (
+    (style.BLUE, "-", "o"),
+    (style.VERMILION, "--", "s"),
+    (style.GREEN, "-.", "^"),
+    (style.PURPLE, ":", "D"),
+    (style.INK, (0, (6, 1, 1, 1, 1, 1)), "v"),
+)
+_STATE_COLOURS = {
+    State.OPEN: "#ffffff",
+    State.PARTLY_CLOSED: "#d8dbdf",
+    State.BARRED: "#e6bdd4",
+    State.WEAK: "#9aa1aa",
+    State.NO_DATA: "#555b64",
+}
+_CASING = [patheffects.withStroke(linewidth=3.6, foreground="white")]
+_MAX_VERTICES = 50_000
+_MAX_GAPS = 2_000
+
+
+def draw_routes(routes: Sequence[Route], path: Path) -> None:
+    """Draw routes on one map, over the cells that are feasible for the first."""
+    trips = [evidence_of(route).trip for route in routes]
+    atlas = trips[0].airspace.atlas
+    if any(trip.airspace.atlas.grid != atlas.grid for trip in trips):
+        raise InputError("Routes in one figure must be on one map; draw each map's by itself.")
+    lines = [points_of(route) for route in routes]
+    frame = Frame.around(atlas.grid, canvas.PIXELS, np.vstack(lines))
+    figure, (axes,) = canvas.map_panels(frame)
+    backdrop = _show_cells(axes, trips[0], frame) + _show_features(axes, trips[0], frame)
+
+    legend: list[Artist] = []
+    are_alike = len({route.threshold for route in routes}) == 1
+    for route, points, (colour, dashes, _) in zip(routes, lines, cycle(_LINES)):
+        threshold = "" if are_alike else f" at {style.signal_text(route.threshold, route.unit)}"
+        legend += axes.plot(
+            *thinned(points[:, :2], _MAX_VERTICES).T,
+            color=colour,
+            ls=dashes,
+            lw=2,
+            path_effects=_CASING,
+            label=f"κ = {route.kappa}{threshold}: {route.length_m:,.1f} m",
+            zorder=7,
+        )
+    legend = legend if len(legend) <= len(_LINES) else []
+    gaps = [
+        stretch_of(points, gap)[:, :2]
+        for route, points in zip(routes, lines, strict=True)
+        for gap in sorted(route.gaps, key=lambda gap: -gap.length_m)[:_MAX_GAPS]
+    ]
+    if gaps:
+        broken = np.vstack([np.vstack([gap, [np.nan, np.nan]]) for gap in gaps])
+        legend += axes.plot(
+            *broken.T, color=style.ORANGE, lw=8, solid_capstyle="round", label="Gap", zorder=6.5
+        )
+    legend += _show_ends(axes, trips, "Start", "Goal")
+    subject = "route" if len(routes) == 1 else f"{len(routes):,} routes"
+    _save_trip(figure, path, trips[0], frame, subject, "", legend + backdrop)
+
+
+def draw_no_route(trip: Trip, error: NoRouteError, path: Path) -> None:
+    """Draw what each end can reach and the gap between them, and give the limit."""
+    atlas = trip.airspace.atlas
+    regions = regions_of(trip, canvas.PIXELS)
+    frame = Frame.of(atlas.grid, canvas.PIXELS)
+    figure, (axes,) = canvas.map_panels(frame)
+    backdrop = _show_cells(axes, trip, frame)
+    # See-through, so that a pixel which is reached but partly closed still looks darker.
+    legend = _show_classes(axes, regions.frame, regions.pixels, REGION_LOOKS, opacity=0.55)
+    backdrop += _show_features(axes, trip, frame)
+    if gap := regions.gap:
+        legend += axes.plot(
+            *gap.ends[:, :2].T,
+            color=style.INK,
+            lw=2,
+            path_effects=_CASING,
+            marker="o",
+            ms=3,
+            label=f"Gap: {gap.text}",
+            zorder=9,
+        )
+        axes.plot(*gap.ends[:, :2].mean(axis=0), "o", ms=22, mfc="none", mec=style.INK, zorder=9)
+    legend += _show_ends(
+        axes,
+        [trip],
+        "Start (closed)" if regions.is_start_closed else "Start",
+        "Goal (closed)" if regions.is_goal_closed else "Goal",
+    )
+    limit = "\nNo threshold gives one"
+    if error.limit is not None:
+        limit = f"\nThe limit is {style.limit_text(error.limit, atlas.unit)}"
+    _save_trip(figure, path, trip, frame, "no route", limit, legend + backdrop)
+
+
+def draw_sweep(rows: Sequence[SweepRow], path: Path) -> None:
+    """Draw length against threshold for each κ, with an upright line at its limit."""
+    figure = Figure(figsize=(7.5, 5), layout="compressed")
+    axes = figure.add_subplot()
+    unit, legend = rows[0].unit, list[Artist]()
+    for kappa, (colour, dashes, marker) in zip(sorted({row.kappa for row in rows}), cycle(_LINES)):
+        own = sorted((row for row in rows if row.kappa == kappa), key=lambda row: row.threshold)
+        limit = own[0].limit
+        ending = "no route" if limit is None else f"limit {style.limit_text(limit, unit)}"
+        legend += axes.plot(
+            [row.threshold for row in own],
+            [np.nan if row.length_m is None else row.length_m for row in own],
+            color=colour,
+            ls=dashes,
+            marker=marker,
+            ms=4,
+            mfc="none",
+            label=f"κ = {kappa}, {ending}",
+        )
+        if limit is not None:
+            axes.axvline(limit, color=colour, ls=dashes, lw=0.8, alpha=0.7)
+    axes.update_datalim([(row.threshold, 0) for row in rows], updatey=False)
+    axes.autoscale_view()
+    axes.set(xlabel=f"Threshold ({style.unit_symbol(unit)})", ylabel="Route length (m)")
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.grid(visible=True, alpha=0.3)
+    if (sinr_db := rows[0].sinr_db) is not None:
+        # The paper's decibels are half the usual ones.
+        slope = 2 if unit == "paper-db" else 1
+        offset = sinr_db - slope * rows[0].threshold
+        above = axes.secondary_xaxis(
+            "top",
+            functions=(
+                lambda threshold: np.asarray(threshold) * slope + offset,
+                lambda sinr: (np.asarray(sinr) - offset) / slope,
+            ),
+        )
+        above.set_xlabel("Expected SINR (dB)")
+    has_route = any(row.length_m is not None for row in rows)
+    if not has_route:
+        axes.set_yticks([])
+    note = "Upright lines mark each limit." if has_route else "No threshold here gives a route."
+    canvas.save(figure, path, title="Route length against threshold", legend=legend, notes=[note])
+
+
+def _show_cells(axes: Axes, trip: Trip, frame: Frame) -> list[Artist]:
+    airspace = trip.airspace
+    overview = overview_of(airspace, trip.threshold, frame, range(len(airspace.layers)))
+    states = overview.states(airspace.lowest_open(trip.threshold))
+    looks = {state.value: (STATE_NAMES[state], _STATE_COLOURS[state]) for state in State}
+    return _show_classes(axes, frame, states, looks)
+
+
+def _show_classes(
+    axes: Axes,
+    frame: Frame,
+    pixels: NDArray[np.uint8],
+    looks: Mapping[int, tuple[str, str]],
+    opacity: float = 1.0,
+) -> list[Artist]:
+    """Colour pixels by class, and return an entry for the legend for each class that occurs."""
+    colours = np.zeros((max(looks) + 1, 4))
+    for key, (_, colour) in looks.items():
+        colours[key] = to_rgba(colour, opacity)
+    canvas.show_pixels(axes, frame, (colours * 255).round().astype(np.uint8)[pixels])
+    return [
+        Patch(fc=to_rgba(colour, opacity), ec="#777777", lw=0.5, label=name)
+        for key, (name, colour) in looks.items()
+        if (pixels == key).any()
+    ]
+
+
+def _show_features(axes: Axes, trip: Trip, frame: Frame) -> list[Artist]:
+    """Draw the masts, and the buildings and zones that reach the heights in use."""
+    airspace = trip.airspace
+    buildings, zones = (
+        outlines((each for each in group if each.height_m >= airspace.blocks.floors_m[0]), frame)
+        for group in (airspace.atlas.buildings, airspace.shaping.zones)
+    )
+    return [
+        *canvas.show_masts(axes, airspace.atlas),
+        *canvas.show_areas(axes, buildings, fill=False, ec=style.INK, lw=0.6, label="Building"),
+        *canvas.show_areas(axes, zones, fill=False, ec="#8e2f68", hatch="///", label="No-fly zone"),
+    ]
+
+
+def _show_ends(axes: Axes, trips: Sequence[Trip], start: str, goal: str) -> list[Artist]:
+    legend: list[Artist] = []
+    for name, marker, size, ends in (
+        (start, "o", 9, [trip.start for trip in trips]),
+        (goal, "*", 15, [trip.goal for trip in trips]),
+    ):
+        x_m, y_m, _ = np.array(ends).T
+        legend += axes.plot(
+            x_m, y_m, marker, ms=size, mfc=style.YELLOW, mec=style.INK, label=name, zorder=8
+        )
+    return legend
+
+
+def _save_trip(
+    figure: Figure,
+    path: Path,
+    trip: Trip,
+    frame: Frame,
+    subject: str,
+    ending: str,
+    legend: Sequence[Artist],
+) -> None:
+    atlas = trip.airspace.atlas
+    threshold = style.signal_text(trip.threshold, atlas.unit)
+    notes = frame.caveats()
+    if len(trip.airspace.layers) > 1:
+        notes.append("All heights are shown together: a partly closed cell is open at some.")
+    canvas.save(
+        figure,
+        path,
+        title=f"{style.label(atlas.name)}: {subject} at {heights_text(trip)}, "
+        f"threshold {threshold}{ending}",
+        legend=legend,
+        notes=[*notes, *style.credit_of(atlas.made_by)],
+    )

@@ -1,0 +1,137 @@
+"""What a figure or a report says about a trip, in words."""
+
+import math
+from typing import NamedTuple
+
+from planner.common.errors import NoRouteError
+from planner.common.wording import counted, number
+from planner.maps.earth import to_latlon
+from planner.report import style
+from planner.report.regions import Regions
+from planner.routes.route import Route, evidence_of
+from planner.routes.trip import Trip
+
+_ENGINES = {"neo4j": "Neo4j, with GDS Dijkstra", "grid": "the grid engine"}
+
+
+class Headline(NamedTuple):
+    """One figure at the top of a report. An alert is one that an operator must not overlook."""
+
+    name: str
+    value: str
+    detail: str
+    is_alert: bool = False
+
+
+def heights_text(trip: Trip) -> str:
+    """Return "60 m", or "40 to 80 m"."""
+    heights_m = trip.airspace.blocks.heights_m
+    ends = dict.fromkeys(map(number, (heights_m[0], heights_m[-1])))
+    return f"{' to '.join(ends)} m"
+
+
+def promise_of(route: Route) -> str:
+    """Return one sentence on what the route keeps."""
+    threshold = style.signal_text(route.threshold, route.unit)
+    if not route.gaps:
+        return f"Every cell that this route crosses has a signal of {threshold} or more."
+    return (
+        f"This route drops below {threshold} in {counted(len(route.gaps), 'gap')}, "
+        f"for {route.outage_m:,.1f} m in all."
+    )
+
+
+def route_headlines(route: Route, speed_m_s: float) -> list[Headline]:
+    """Return length, detour, flight time, margin and handovers, then gaps if there are any."""
+    trip = evidence_of(route).trip
+    straight_m = math.dist(trip.start, trip.goal)
+    detour_m = max(route.length_m - straight_m, 0)
+    margin = route.min_signal - route.threshold
+    headlines = [
+        Headline("Length", f"{route.length_m:,.1f} m", counted(len(route.waypoints), "waypoint")),
+        Headline(
+            "Detour",
+            f"+{detour_m / straight_m if straight_m else 0:.1%}",
+            f"{detour_m:,.1f} m more than straight",
+        ),
+        Headline(
+            "Flight time",
+            _duration(route.length_m / speed_m_s),
+            f"at {speed_m_s:g} m/s, without take-off and landing",
+        ),
+        Headline(
+            "Margin",
+            f"{margin:+.2f} {'paper dB' if route.unit == 'paper-db' else 'dB'}",
+            f"weakest signal {route.min_signal:.2f} {style.unit_symbol(route.unit)}",
+            is_alert=margin < 0,
+        ),
+        Headline("Handovers", f"{route.handovers:,}", _handover_detail(route, speed_m_s)),
+    ]
+    if route.gaps:
+        detail = f"{_duration(route.longest_outage_m / speed_m_s)} below the threshold"
+        headlines.append(Headline("Longest gap", f"{route.longest_outage_m:,.1f} m", detail, True))
+    return headlines
+
+
+def no_route_headlines(trip: Trip, error: NoRouteError, regions: Regions) -> list[Headline]:
+    """Return the threshold, the limit, the gap and the state of the two ends."""
+    unit = trip.airspace.atlas.unit
+    limit = Headline("Limit", "None", "no threshold gives a route")
+    if error.limit is not None:
+        value = style.limit_text(error.limit, unit)
+        limit = Headline("Limit", value, "the highest threshold that gives a route")
+    headlines = [Headline("Threshold", style.signal_text(trip.threshold, unit), "asked for"), limit]
+    if regions.gap:
+        detail = "between the nearest points that the ends reach"
+        headlines.append(Headline("Gap", regions.gap.text, detail))
+    for name, is_closed in (("Start", regions.is_start_closed), ("Goal", regions.is_goal_closed)):
+        if is_closed:
+            headlines.append(Headline(name, "Closed", "so it reaches nothing", is_alert=True))
+    return headlines
+
+
+def request_rows(trip: Trip, route: Route | None) -> list[tuple[str, str]]:
+    """Return what was asked for, and on which map, as labelled lines."""
+    atlas, shaping = trip.airspace.atlas, trip.airspace.shaping
+    grid = atlas.grid
+    rows = []
+    for name, end in (("Start", trip.start), ("Goal", trip.goal)):
+        text = f"x {end.x_m:.1f}, y {end.y_m:.1f}, height {end.height_m:g} m"
+        if atlas.crs:
+            lat, lon = to_latlon(atlas.crs, end.x_m, end.y_m)
+            text += f" ({lat:.6f}, {lon:.6f})"
+        rows.append((name, text))
+    cells = f"{grid.columns:,} × {grid.rows:,} cells of {grid.cell_size_m:g} m"
+    rows += [
+        ("Threshold", f"{number(trip.threshold)} ({atlas.unit})"),
+        ("Height", f"{heights_text(trip)} above ground"),
+        ("Clearance", f"{shaping.clearance_m:g} m" if shaping.clearance_m else "none"),
+        ("Corner cutting", "allowed" if shaping.corner_cutting else "not allowed"),
+        ("No-fly zones", f"{len(shaping.zones):,}" if shaping.zones else "none"),
+        ("Grouping", f"κ = {shaping.kappa}"),
+        ("Map", f"{cells}, {counted(len(atlas.stations), 'station')}"),
+    ]
+    if atlas.stored_hash:
+        rows.append(("Map hash", atlas.stored_hash[:16]))
+    if route:
+        rows.append(("Found by", f"{_ENGINES[route.engine]}, and checked cell by cell"))
+    return rows
+
+
+def _handover_detail(route: Route, speed_m_s: float) -> str:
+    if route.handover_detour_m is None:
+        return "changes of the best server"
+    extra_m = max(route.handover_detour_m, 0)
+    return (
+        f"the best servers would need {route.best_server_handovers:,}; "
+        f"saving handovers adds {extra_m:,.1f} m ({_duration(extra_m / speed_m_s)})"
+    )
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, seconds = divmod(round(seconds), 60)
+    if minutes < 60:
+        return f"{minutes} min {seconds} s"
+    return f"{minutes // 60:,} h {minutes % 60} min"

@@ -1,0 +1,159 @@
+"""Figures of a map alone: its signal, or its masts and buildings."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.collections import PathCollection
+from matplotlib.patches import Patch
+from matplotlib.path import Path as Outline
+
+from planner.common.errors import InputError
+from planner.common.output_files import PathLike, written_whole
+from planner.common.wording import counted, number
+from planner.maps.atlas import Atlas
+from planner.maps.radio_map import RadioMap, atlas_of
+from planner.maps.station import Station
+from planner.report import canvas, style
+from planner.report.frame import Frame
+from planner.report.outlines import outlines
+from planner.report.overview import colour_range, weakest_signal
+
+_MAX_PANELS = 6
+_NO_DATA = "#d9d9d9"
+
+
+def draw_map(
+    radio_map: RadioMap,
+    path: PathLike,
+    *,
+    view: Literal["signal", "layout"] = "signal",
+    station: str | None = None,
+    height_m: float | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a figure of a map, as PNG, SVG or PDF by the suffix of `path`.
+
+    The "signal" view shows the best server, or the one `station` named. It shows one height over
+    the whole map if `height_m` is given; otherwise up to six heights side by side, which for one
+    station are cut to its window. The "layout" view shows masts and buildings.
+    """
+    atlas, path = atlas_of(radio_map), Path(path)
+    check_figure(path)
+    if view not in ("signal", "layout"):
+        raise InputError(f"--view takes signal or layout, not {view!r}.")
+    if view == "layout" and (station is not None or height_m is not None):
+        raise InputError(
+            "--view layout shows every mast and building; drop --station and --height."
+        )
+    with written_whole(path, overwrite=overwrite) as draft:
+        if view == "layout":
+            _draw_layout(atlas, draft)
+        else:
+            _draw_signal(atlas, station, height_m, draft)
+
+
+def check_figure(path: Path) -> None:
+    """Refuse a file name that is not a figure's."""
+    if path.suffix.lower() not in style.FIGURE_SUFFIXES:
+        raise InputError(
+            f"Cannot draw a map as {path.name}: end the name in {', '.join(style.FIGURE_SUFFIXES)}."
+        )
+
+
+def _draw_signal(atlas: Atlas, name: str | None, height_m: float | None, path: Path) -> None:
+    count = len(atlas.heights_m)
+    layers = np.linspace(0, count - 1, min(count, _MAX_PANELS)).round().astype(int).tolist()
+    notes = []
+    if height_m is not None:
+        layers = [atlas.layer_at(height_m)]
+    elif count > len(layers):
+        notes.append(f"{len(layers)} of the map's {count} heights are shown.")
+    subject, window = f"best of {counted(len(atlas.stations), 'station')}", None
+    if name is not None:
+        station = _station_named(atlas, str(name))
+        atlas = replace(atlas, stations=(station,), stored_hash=None)
+        _, rows, columns = station.shape
+        if len(layers) > 1 and station.signal_range:
+            window = (
+                slice(station.row, station.row + rows),
+                slice(station.column, station.column + columns),
+            )
+    if len(atlas.stations) == 1:
+        subject = f"station {style.label(atlas.stations[0].name)}"
+
+    frame = Frame.of(atlas.grid, canvas.PIXELS // min(len(layers), 2), window)
+    signals = [weakest_signal(atlas, layer, frame) for layer in layers]
+    low, high = colour_range(signals)
+    colours = colormaps["viridis"].with_extremes(bad=_NO_DATA)
+    figure, panels = canvas.map_panels(frame, len(layers))
+    legend: dict[object, Artist] = {}
+    for axes, layer, signal in zip(panels, layers, signals, strict=True):
+        image = canvas.show_pixels(axes, frame, signal, cmap=colours, vmin=low, vmax=high)
+        height_m = atlas.heights_m[layer]
+        axes.set_title(f"{number(height_m)} m above ground", fontsize=10)
+        tall = outlines((each for each in atlas.buildings if each.height_m >= height_m), frame)
+        entries = canvas.show_areas(
+            axes, tall, fc="white", ec=style.INK, lw=0.5, label="Building that reaches this height"
+        )
+        legend |= {each.get_label(): each for each in entries + canvas.show_masts(axes, atlas)}
+        if np.isnan(signal).any():
+            legend["No data"] = Patch(fc=_NO_DATA, label="No data")
+    if not all(np.isnan(signal).all() for signal in signals):
+        extend = "min" if any((signal < low).any() for signal in signals) else "neither"
+        figure.colorbar(image, ax=panels, label=style.signal_label(atlas.unit), extend=extend)
+    canvas.save(
+        figure,
+        path,
+        title=f"{style.label(atlas.name)}: {subject}",
+        legend=list(legend.values()),
+        notes=[*notes, *frame.caveats(), *style.credit_of(atlas.made_by)],
+    )
+
+
+def _station_named(atlas: Atlas, name: str) -> Station:
+    for station in atlas.stations:
+        if station.name == name:
+            return station
+    names = ", ".join(style.label(station.name) for station in atlas.stations[:12])
+    more = ", …" if len(atlas.stations) > 12 else ""
+    raise InputError(f"The map has no station {name!r}. Its stations are {names}{more}.")
+
+
+def _draw_layout(atlas: Atlas, path: Path) -> None:
+    masts = {station.mast_m[:2] for station in atlas.stations if station.mast_m}
+    if not masts and not atlas.buildings:
+        raise InputError(
+            "This map does not hold masts or buildings, so it has no layout to draw. "
+            "Leave out --view to draw its signal."
+        )
+    frame = Frame.of(atlas.grid, canvas.PIXELS)
+    figure, (axes,) = canvas.map_panels(frame)
+    # Low buildings first, so that a tower shows on its podium.
+    areas = [
+        (Outline.make_compound_path(*(Outline(ring, closed=True) for ring in area)), each.height_m)
+        for each in sorted(atlas.buildings, key=lambda each: each.height_m)
+        for area in outlines([each], frame)
+    ]
+    if areas:
+        shapes, heights_m = zip(*areas, strict=True)
+        buildings = PathCollection(
+            shapes, array=heights_m, cmap="cividis_r", edgecolors=style.INK, linewidths=0.3
+        )
+        buildings.set_clim(0, max(*heights_m, 1))
+        axes.add_collection(buildings, autolim=False)
+        figure.colorbar(buildings, ax=axes, label="Building height (m)")
+    legend = canvas.show_masts(axes, atlas)
+    off_map = sum(atlas.grid.cell_at(*place) is None for place in masts)
+    contents = f"{counted(len(masts), 'mast')}, {counted(len(atlas.buildings), 'building')}"
+    notes = [f"Off the map: {counted(off_map, 'mast')}."] if off_map else []
+    canvas.save(
+        figure,
+        path,
+        title=f"{style.label(atlas.name)}: {contents}",
+        legend=legend,
+        notes=[*notes, *style.credit_of(atlas.made_by)],
+    )

@@ -1,0 +1,142 @@
+"""Why there is no route: what each end can reach, and the gap between the two."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import binary_erosion
+from scipy.spatial import KDTree
+
+from planner.airspace.blocks import Blocks, Node
+from planner.maps.precision import Floats, Ints, Mask
+from planner.report import style
+from planner.report.frame import Frame, pooled
+from planner.routes.trip import Trip
+from planner.search.engine import GridEngine
+
+REGION_LOOKS = {
+    1: ("Reached from the start", style.SKY),
+    2: ("Reached from the goal", style.ORANGE),
+    3: ("Reached from both", style.YELLOW),
+}
+
+_EXACT_NODES = 1_000_000  # On more nodes, the gap is sought coarsely and then refined.
+_PLACES_REFINED = 64
+
+
+class Crossing(NamedTuple):
+    """The nearest two points that the two ends reach, as rows of x, y and height.
+
+    Unless `is_exact`, they are the nearest pair in the likeliest places only.
+    """
+
+    ends: Floats
+    is_exact: bool
+
+    @property
+    def length_m(self) -> float:
+        """The distance between the two points."""
+        return float(np.linalg.norm(self.ends[1] - self.ends[0]))
+
+    @property
+    def text(self) -> str:
+        """The length, for a person."""
+        return f"{self.length_m:,.1f} m" if self.is_exact else f"about {self.length_m:,.0f} m"
+
+
+@dataclass(frozen=True)
+class Regions:
+    """A key of `REGION_LOOKS`, or 0, for each pixel of `frame`, at any of the heights in use.
+
+    A closed end reaches nothing, so the gap runs from the end itself. There is no gap to show
+    when the two regions meet.
+    """
+
+    frame: Frame
+    pixels: NDArray[np.uint8]
+    is_start_closed: bool
+    is_goal_closed: bool
+    gap: Crossing | None
+
+
+@dataclass(frozen=True)
+class _Reach:
+    """One end's region, as `coarse` pixels and as nodes packed eight to a byte."""
+
+    coarse: Mask
+    packed: NDArray[np.uint8]
+
+    def nodes_near(self, pixel: Ints, step: int) -> Ints:
+        """Return the region's nodes in a coarse pixel and those round it, on its layer."""
+        layer, row, column = pixel.tolist()
+        south, west = max(row - 1, 0) * step, max(column - 1, 0) * step // 8
+        part = self.packed[layer, south : (row + 2) * step, west : (column + 2) * step // 8 + 1]
+        border = _border(np.unpackbits(part, axis=1).astype(bool)[None])
+        nodes: Ints = border + np.array([layer, south, west * 8])
+        return nodes
+
+
+def regions_of(trip: Trip, side: int) -> Regions:
+    """Flood from both ends, and fit the result into `side` pixels a side."""
+    blocks = trip.airspace.blocks
+    layers, rows, columns = blocks.shape
+    pixel_step = -(-max(rows, columns) // side)
+    step = 1
+    while layers * -(-rows // step) * -(-columns // step) > _EXACT_NODES:
+        step += 1
+
+    engine = GridEngine(trip.airspace, trip.threshold)
+    shown, reaches = [], []
+    for end in (trip.start, trip.goal):
+        node = blocks.node_at(end)
+        reached = engine.reachable(node)
+        shown.append(np.any([pooled(each, pixel_step, np.logical_or) for each in reached], axis=0))
+        reaches.append(_reach_of(reached, node, step))
+        del reached  # It may be hundreds of megabytes, and the next flood needs as much.
+
+    grid = blocks.grid
+    frame = Frame(grid, slice(0, grid.rows), slice(0, grid.columns), pixel_step * blocks.kappa)
+    pixels = (shown[0] + 2 * shown[1]).astype(np.uint8)
+    gap = _gap(blocks, reaches[0], reaches[1], step)
+    return Regions(frame, pixels, not shown[0].any(), not shown[1].any(), gap)
+
+
+def _reach_of(reached: Mask, end: Node, step: int) -> _Reach:
+    coarse = np.stack([pooled(layer, step, np.logical_or) for layer in reached])
+    packed = np.packbits(reached, axis=2)
+    coarse[end.layer, end.row // step, end.column // step] = True
+    packed[end.layer, end.row, end.column // 8] |= 128 >> end.column % 8
+    return _Reach(coarse, packed)
+
+
+def _gap(blocks: Blocks, start: _Reach, goal: _Reach, step: int) -> Crossing | None:
+    if any((ours & theirs).any() for ours, theirs in zip(start.packed, goal.packed, strict=True)):
+        return None
+    scale = np.array([1, step, step])
+    # A pixel that both regions share is on the border of neither, if they surround it together.
+    shared = np.argwhere(start.coarse & goal.coarse)[:_PLACES_REFINED]
+    ours, theirs = (np.concatenate([_border(each.coarse), shared]) for each in (start, goal))
+    mine, yours = _nearest(blocks.centres(ours * scale), blocks.centres(theirs * scale))
+    if step == 1:
+        return Crossing(blocks.centres(np.array([ours[mine[0]], theirs[yours[0]]])), True)
+    crossings = []
+    for pixel, other in zip(ours[mine], theirs[yours], strict=True):
+        here = blocks.centres(start.nodes_near(pixel, step))
+        there = blocks.centres(goal.nodes_near(other, step))
+        near, far = _nearest(here, there)
+        crossings.append(Crossing(np.array([here[near[0]], there[far[0]]]), False))
+    return min(crossings, key=lambda crossing: crossing.length_m)
+
+
+def _border(region: Mask) -> Ints:
+    """Return the nodes of a region that are beside another node or a side of the array."""
+    padded = np.pad(region, ((0, 0), (1, 1), (1, 1)))
+    return np.argwhere(region & ~binary_erosion(padded, border_value=1)[:, 1:-1, 1:-1])
+
+
+def _nearest(ours: Floats, theirs: Floats) -> tuple[Ints, Ints]:
+    """Return indexes into two lists of points, for the nearest pairs, nearest first."""
+    distances, partners = KDTree(theirs).query(ours)
+    order = np.argsort(distances, kind="stable")[:_PLACES_REFINED]
+    return order, partners[order]

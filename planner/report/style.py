@@ -1,0 +1,56 @@
+"""The colours and words that the figures and the report share. It is light to import."""
+
+from collections.abc import Mapping
+
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+# From the palette of Okabe and Ito, whose colours stay apart under each kind of colour blindness.
+BLUE = "#0072b2"
+SKY = "#56b4e9"
+GREEN = "#009e73"
+YELLOW = "#f0e442"
+ORANGE = "#e69f00"
+VERMILION = "#d55e00"
+PURPLE = "#cc79a7"
+INK = "#1b1f24"
+
+_QUANTITIES = {
+    "gain-db": ("Channel gain", "dB"),
+    "dbm": ("Received power", "dBm"),
+    "sinr-db": ("SINR", "dB"),
+    "paper-db": ("Channel gain", "paper dB"),
+}
+_LONGEST_NAME = 48
+
+
+def unit_symbol(unit: str) -> str:
+    """Return what follows a number in a map's unit: "dBm"."""
+    return _QUANTITIES[unit][1]
+
+
+def signal_label(unit: str) -> str:
+    """Return an axis label for a map's signal: "Received power (dBm)"."""
+    return "{} ({})".format(*_QUANTITIES[unit])
+
+
+def signal_text(signal: float, unit: str) -> str:
+    """Return a signal or a threshold to at most four decimals, with its unit."""
+    return f"{signal:.4f}".rstrip("0").rstrip(".") + f" {unit_symbol(unit)}"
+
+
+def limit_text(limit: float, unit: str) -> str:
+    """Return a limit, rounded down so that planning at the number shown succeeds."""
+    shown = round(limit, 4)
+    return signal_text(shown if shown <= limit else shown - 1e-4, unit)
+
+
+def label(text: str, longest: int = _LONGEST_NAME) -> str:
+    """Return a user's text on one line and cut in the middle, as names often differ at the end."""
+    if len(text) > longest:
+        text = f"{text[: (longest - 1) // 2]}…{text[-(longest // 2) :]}"
+    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def credit_of(made_by: Mapping[str, object]) -> list[str]:
+    """Return a map's credit as a note, if it has one."""
+    return [label(str(made_by["credit"]), 400)] if made_by.get("credit") else []
