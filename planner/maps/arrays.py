@@ -71,7 +71,10 @@ def axes_of(shape: tuple[int, ...], axes: str | None, height_count: int | None) 
             return ("station" if height_count == 1 else "height", "y", "x")
         if len(shape) == 4 and height_count == shape[1] != shape[0]:
             return AXES
-    example = "station,y,x or --axes height,y,x" if len(shape) == 3 else ",".join(AXES)
+    form = "y,x,{}" if shape[-1] < shape[0] else "{},y,x"
+    example = " or --axes ".join(
+        map(form.format, ["station", "height"] if len(shape) == 3 else ["station,height"])
+    )
     raise InputError(
         f"The axes of an array of shape {shape} cannot be told. Name them, as in --axes {example}."
     )
@@ -130,15 +133,23 @@ def build_atlas(
     nodata: float | None = None,
     crs: str | None = None,
 ) -> Atlas:
-    """Check raw stations against their unit, and return a map that converts them as it is read.
-
-    Masked values, `nodata` and the usual marks become no data. `nodata` NaN says that zeros are
-    real. The raw stations must stay readable for as long as the map is used.
-    """
+    """Return the map of raw stations that lie on one grid, as `convert_stations` gives them."""
     stored = units.stored_unit(unit)
     assert unit is not None
     check_heights(heights_m)
+    return Atlas(grid, stored, heights_m, convert_stations(raw_stations, unit, nodata), crs)
+
+
+def convert_stations(
+    raw_stations: Sequence[RawStation], unit: str, nodata: float | None
+) -> tuple[Station, ...]:
+    """Check raw stations against their unit, and return stations that convert as they are read.
+
+    Masked values, `nodata` and the usual marks become no data. `nodata` NaN says that zeros are
+    real. The raw stations must stay readable for as long as the result is used.
+    """
     tally: units.Tally | None = units.Tally()
+    is_large = any(math.prod(raw.shape[1:]) > MAX_FLOAT64_CELLS for raw in raw_stations)
 
     def read(raw: RawStation, layer: int, rows: slice, columns: slice) -> Signal:
         values = raw.read(layer, rows, columns)
@@ -148,7 +159,7 @@ def build_atlas(
         if tally:
             tally.add(clean)
         signal = units.to_stored(clean, unit)
-        return signal.astype(np.float32, copy=False) if grid.cells > MAX_FLOAT64_CELLS else signal
+        return signal.astype(np.float32, copy=False) if is_large else signal
 
     total = sum(math.prod(raw.shape) for raw in raw_stations)
     with progress.task("Reading the signal", total) as advance:
@@ -167,4 +178,4 @@ def build_atlas(
     assert tally
     tally.check(unit, nodata)
     tally = None
-    return Atlas(grid, stored, heights_m, stations, crs)
+    return stations

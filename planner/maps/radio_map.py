@@ -64,6 +64,27 @@ class RadioMap:
         stations = tuple(station.in_memory() for station in atlas.stations)
         return cls(replace(atlas, stations=stations, name=name))
 
+    @classmethod
+    def from_sionna(
+        cls,
+        radio_maps: object,
+        *,
+        metric: str = "path_gain",
+        heights_m: Sequence[float] | None = None,
+        anchor: tuple[float, float] | None = None,
+        station_names: Sequence[str] | None = None,
+        name: str = "map",
+    ) -> Self:
+        """Make a map from a Sionna RT `PlanarRadioMap`, or from a list with one for each height.
+
+        `metric` is "path_gain", "rss" or "sinr". A plane's height is its z in the scene, unless
+        `heights_m` gives its height above ground. Sionna itself is not imported.
+        """
+        from planner.maps.sionna import sionna_atlas
+
+        atlas = sionna_atlas(radio_maps, metric, heights_m, anchor, station_names)
+        return cls(replace(atlas, name=name))
+
     @property
     def name(self) -> str:
         """The map's identity in the database."""

@@ -17,13 +17,18 @@ STORED_UNIT = {
     "linear": "gain-db",
     "dbm": "dbm",
     "watt": "dbm",
+    "milliwatt": "dbm",
     "sinr-db": "sinr-db",
+    "sinr-linear": "sinr-db",
     "paper-db": "paper-db",
 }
-LINEAR_UNITS = ("linear", "watt")
+LINEAR_UNITS = ("linear", "watt", "milliwatt", "sinr-linear")
 
 # No real signal lies this far from 0 dB; tools write ±250, -999 or -9999 to mean "none".
 NO_DATA_DB = 250
+
+_MOST_POWER = {"linear": 1, "watt": 1, "milliwatt": 10}
+_MOST_SINR_DB = 100
 
 # Thresholds that someone could mean in each unit. No unit runs lower than gain-db and dbm do.
 _USUAL_THRESHOLDS = {
@@ -52,6 +57,8 @@ def without_marks(values: NDArray[Any], unit: str, nodata: float | None) -> Sign
         clean = values.astype(np.float32 if values.dtype.itemsize == 4 else np.float64, order="C")
     if unit in LINEAR_UNITS:
         is_mark = (clean == 0) | (clean == -NO_DATA_DB) | (clean <= -999) | np.isinf(clean)
+        if unit != "sinr-linear":  # A ratio can really be this large.
+            is_mark |= (clean == NO_DATA_DB) | (clean >= 999)
     else:
         is_mark = np.abs(clean) >= NO_DATA_DB
     if nodata is not None:
@@ -70,7 +77,7 @@ def to_stored(values: Signal, unit: str) -> Signal:
     with np.errstate(invalid="ignore"):
         decibels = 10 * np.log10(values, dtype=np.float64) + (30 if unit == "watt" else 0)
     # Float32 also absorbs the logarithm's last-digit error, so that 1e-9 is exactly -90.
-    return np.where(decibels > -NO_DATA_DB, decibels, np.nan).astype(np.float32)
+    return np.where(np.abs(decibels) < NO_DATA_DB, decibels, np.nan).astype(np.float32)
 
 
 @dataclass
@@ -101,7 +108,7 @@ class Tally:
         if doubt:
             raise InputError(
                 f"The values run from {self.low:.6g} to {self.high:.6g}, "
-                f"which does not fit --unit {unit}: {doubt}"
+                f"which does not fit the unit {unit}: {doubt}"
             )
 
     def _doubt(self, unit: str, *, zeros_are_real: bool) -> str | None:
@@ -109,17 +116,22 @@ class Tally:
         if unit in LINEAR_UNITS:
             if low < 0:
                 return (
-                    "a power cannot be negative. If they are decibels, give --unit gain-db or "
-                    "dbm; if the negative value marks no data, give it as --nodata."
+                    "a power cannot be negative. If they are decibels, give --unit gain-db, "
+                    "dbm or sinr-db; if the lowest marks no data, give it as --nodata."
                 )
-            if high > 1:
+            if high > _MOST_POWER.get(unit, math.inf):
                 return (
-                    "they are too large. If they are path loss, give --unit loss-db; if the "
-                    "largest marks no data, give it as --nodata."
+                    "they are too large. If they are path loss, give --unit loss-db; if SINR, "
+                    "--unit sinr-linear; if the largest marks no data, give it as --nodata."
                 )
             return None
         if low >= 0 and 0 < high <= (0.01 if unit == "sinr-db" else 1):
             return "they look like powers, not decibels. Give --unit linear or --unit watt."
+        if unit == "sinr-db" and high > _MOST_SINR_DB and low >= 0:
+            return (
+                "they look like ratios, not decibels. Give --unit sinr-linear; or if the largest "
+                "marks no data, give it as --nodata."
+            )
         if self.zeros > self.near_zero and not zeros_are_real:
             return (
                 f"{self.zeros:,} are exactly 0, which would count as good coverage. Give "

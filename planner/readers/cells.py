@@ -3,10 +3,12 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Literal
 
 DecimalMark = Literal[".", ","]
 
+_ENOUGH_TO_COMPARE = 20
 _NOTHING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil"}
     | {"#n/a", "#nv", "#num!", "#value!", "#div/0!", "<na>", "nodata", "no data"}
@@ -78,6 +80,16 @@ def mark_shown(text: str) -> DecimalMark | None:
     """Return the only decimal mark with which `text` is a number. 1,234 and 12 show none."""
     with_point, with_comma = (parse_number(text, mark) is not None for mark in (".", ","))
     return None if with_point == with_comma else "." if with_point else ","
+
+
+def seems_cut(last: str, others: Sequence[str]) -> bool:
+    """Say whether a file's last number may have lost its end, as -8 from -85.3 has.
+
+    It is whole, and shorter than each of many others of its kind.
+    """
+    lengths = [len(other) for other in others if is_number(other)]
+    is_whole = re.fullmatch(r"[+-]?\d+\.?", last) is not None
+    return is_whole and len(lengths) >= _ENOUGH_TO_COMPARE and len(last) < min(lengths)
 
 
 def unit_named(text: str) -> str | None:

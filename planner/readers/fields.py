@@ -69,12 +69,18 @@ class Fields:
         return np.diff(self._first)
 
     def rows_starting(self, prefix: bytes) -> Ints:
-        """Return the rows whose text begins with `prefix`."""
+        """Return the rows whose text begins with `prefix`, of which 32 bytes count."""
         starts = self._edges[self._first[:-1]] + 1
         rows = np.flatnonzero(self._bytes[starts] == prefix[0])
         for offset, byte in enumerate(prefix[1:32], 1):
             rows = rows[self._bytes.take(starts[rows] + offset, mode="clip") == byte]
         return rows
+
+    def rows_like(self, row: int) -> list[int]:
+        """Return the rows that are the same as one."""
+        start, stop = self._edges[self._first[row : row + 2]]
+        rows = map(int, self.rows_starting(self.data[start + 1 : stop + 1]))
+        return [other for other in rows if self.row(other) == self.row(row)]
 
     def is_empty(self) -> Mask:
         """Return which rows hold nothing but separators and spaces."""

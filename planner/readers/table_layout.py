@@ -5,7 +5,14 @@ import re
 from collections.abc import Sequence
 from statistics import median_low
 
+import numpy as np
+
+from planner.common.errors import InputError
+from planner.maps.precision import Mask
 from planner.readers.cells import is_blank, is_number, unit_named
+from planner.readers.fields import Fields
+
+SAMPLE_ROWS = 60  # The header must be among so many first rows.
 
 # In order of preference: a comma may be a decimal mark, and a space may be part of a name.
 SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -35,7 +42,41 @@ def choose_separator(lines: Sequence[str]) -> str:
     return best if best != " " or merit(" ") > 0 else "\t"
 
 
-def find_header(rows: Sequence[Sequence[str]]) -> tuple[int | None, int]:
+def comment_rows(fields: Fields) -> list[int]:
+    """Return the rows that start with #, but for those that start with a name such as #1."""
+    rows = map(int, fields.rows_starting(b"#"))
+    return [row for row in rows if _is_comment(fields.row(row))]
+
+
+def _is_comment(row: list[str]) -> bool:
+    return not any(row[1:]) or (row[0][1:2] in ("", " ", "#") and not is_blank(row[0]))
+
+
+def locate_header(fields: Fields, is_data: Mask, source: str) -> tuple[int | None, int]:
+    """Return the header's row, if there is one, and the row at which the data starts."""
+    rows = np.flatnonzero(is_data)[:SAMPLE_ROWS].tolist()
+    if not rows:
+        raise InputError(f"{source} is empty: it has no rows.")
+    sample = [fields.row(row) for row in rows]
+    header, first = _find_header(sample)
+    if header is not None:
+        return rows[header], rows[header] + 1
+    # NumPy and gnuplot write the header as the last comment.
+    for row in reversed([row for row in comment_rows(fields) if row < rows[first]]):
+        if sum(map(bool, header_names(fields, row))) == sum(map(bool, sample[first])) > 1:
+            return row, rows[first]
+    return None, rows[first]
+
+
+def header_names(fields: Fields, header: int) -> list[str]:
+    """Return a header's names, without the sign that made it a comment."""
+    first, *rest = fields.row(header)
+    if first == "#" and fields.separator == " ":
+        return rest
+    return [first.lstrip("#% ") or first, *rest]
+
+
+def _find_header(rows: Sequence[Sequence[str]]) -> tuple[int | None, int]:
     """Return the index of the header, if there is one, and of the first row of data.
 
     The header is the row most like one among those wide enough. What stands above it is a title.

@@ -13,14 +13,20 @@ from planner.readers import cells, text
 from planner.readers.archives import ZIP_MARKS
 from planner.readers.cells import DecimalMark
 from planner.readers.fields import Fields, Indices, split_text
-from planner.readers.table_layout import choose_separator, find_header, is_unit_row
+from planner.readers.table_layout import (
+    SAMPLE_ROWS,
+    choose_separator,
+    comment_rows,
+    header_names,
+    is_unit_row,
+    locate_header,
+)
 
 MAX_TABLE_BYTES = 1_000_000_000
 MAX_COLUMNS = 20_000
 
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 _SAMPLE_BYTES = 200_000
-_SAMPLE_ROWS = 60
 _BLOCK_CELLS = 65_536
 _MAX_NUMBER_BYTES = 40
 _DECLARED_SEPARATOR = re.compile(rb'"?sep=([\t;|,])"?[\t;,]*\n', re.IGNORECASE)
@@ -48,24 +54,22 @@ class Table:
             raise InputError(f"{source}, line {line}: more than {MAX_COLUMNS:,} columns.")
         self.empty_lines = [fields.line(row) for row in np.flatnonzero(is_empty & (widths > 1))[:9]]
         is_data = ~is_empty
-        is_data[_comments(fields)] = False
-        header, first = _locate_header(fields, is_data, source)
+        is_data[comment_rows(fields)] = False
+        header, first = locate_header(fields, is_data, source)
         is_data[:first] = False
         self.has_header = header is not None
         names = [""] * int(widths[is_data].max(initial=0))
         if header is not None:
-            names = _names(fields, header)
-            is_data[_repeats(fields, header)] = False
+            names = header_names(fields, header)
+            is_data[fields.rows_like(header)] = False  # Logs that were joined repeat it.
         self._rows = np.flatnonzero(is_data).astype(np.int32)
         self._split_names = [cells.split_unit(name) for name in names]
         if header is not None and len(self) and is_unit_row(row := self._row(0), header):
             for column, unit in enumerate(map(cells.unit_named, row[: len(names)])):
                 self._split_names[column] = (names[column], unit or self.unit(column))
             self._rows = self._rows[1:]
-        self._check_width(len(names))
-        while names and not names[-1] and not self._filled(len(names) - 1).size:
-            names.pop()
-        self.columns = tuple(names)
+        self.columns = tuple(names[: self._width(names)])
+        self._column_marks: dict[int, DecimalMark | None] = {}
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -103,8 +107,8 @@ class Table:
     def numbers(self, column: int, *, required: bool = False, lenient: bool = False) -> Floats:
         """Return a column's numbers, with NaN for a blank or a word for one, such as N/A or -.
 
-        Other text is refused by its line, or with `lenient` is NaN too. With `required`, so is
-        a cell that holds no finite number.
+        Other text is refused by its line, or with `lenient` is NaN too. With `required`, any cell
+        that holds no finite number is refused.
         """
         values = np.empty(len(self))
         for block in spans(0, len(self), _BLOCK_CELLS):
@@ -115,9 +119,9 @@ class Table:
             raise self._refusal(int(row), column, "needs a number")
         return values
 
-    def matrix(self, first_column: int = 0) -> Floats:
-        """Return `numbers` of every column from `first_column` on, as [row, column]."""
-        columns = np.arange(first_column, len(self.columns))
+    def matrix(self) -> Floats:
+        """Return `numbers` of every column, as [row, column]."""
+        columns = np.arange(len(self.columns))
         values = np.empty((len(self), len(columns)))
         for block in spans(0, len(self), max(_BLOCK_CELLS // max(len(columns), 1), 1)):
             rows = self._rows[block]
@@ -129,6 +133,15 @@ class Table:
         """Return how many cells each row was written with."""
         return self._fields.widths()[self._rows]
 
+    def seems_cut(self) -> bool:
+        """Say whether the last row, or its last number, is shorter than all before it."""
+        if len(self) < 2:
+            return False
+        widths = self.widths()
+        spread = self._rows[: -1 : len(self) // 2000 + 1]
+        others = self._fields.texts(*self._fields.spans(spread, int(widths[-1]) - 1))
+        return bool(widths[-1] < widths[:-1].min()) or cells.seems_cut(self._row(-1)[-1], others)
+
     @cached_property
     def _keys(self) -> tuple[list[str], list[str]]:
         bare = [cells.name_key(name) for name, _ in self._split_names[: len(self.columns)]]
@@ -139,7 +152,7 @@ class Table:
         """The decimal mark that the table's numbers show, if they show just one."""
         if self._separator == "," and self._fields.separator == ",":
             return "."  # With no quotes, no cell has a comma.
-        rows = range(0, len(self), len(self) // _SAMPLE_ROWS + 1)
+        rows = range(0, len(self), len(self) // SAMPLE_ROWS + 1)
         sample = {cell for row in rows for cell in self._row(row)[:200]}
         shown = {mark for mark in map(cells.mark_shown, sample) if mark}
         if not shown and not any("," in cell and cells.is_number(cell) for cell in sample):
@@ -150,11 +163,6 @@ class Table:
 
     def _row(self, row: int) -> list[str]:
         return self._fields.row(int(self._rows[row]))
-
-    def _filled(self, column: int) -> Indices:
-        starts, lengths = self._fields.spans(self._rows, column)
-        rows = np.flatnonzero(lengths)
-        return rows[list(map(bool, self._fields.texts(starts[rows], lengths[rows])))]
 
     def _parse(self, rows: Indices, columns: Indices, lenient: bool) -> Floats:
         starts, lengths = self._fields.spans(rows, columns)
@@ -204,10 +212,6 @@ class Table:
             self._column_marks[column] = shown.pop() if len(shown) == 1 else None
         return self._column_marks[column]
 
-    @cached_property
-    def _column_marks(self) -> dict[int, DecimalMark | None]:
-        return {}
-
     def _refusal(self, row: int, column: int, cause: str) -> InputError:
         cell = "".join(self._fields.row(row)[column : column + 1])
         name = repr(self.columns[column][:60]) if self.columns[column] else column + 1
@@ -223,22 +227,25 @@ class Table:
                 "Rename or remove all but one."
             )
 
-    def _check_width(self, width: int) -> None:
-        """Refuse numbers beyond the header: a stray separator has moved them there."""
-        widths = self.widths()
+    def _width(self, names: list[str]) -> int:
+        """Return how many columns have a name or a value. Numbers beyond `names` are refused."""
+        width = max((column + 1 for column, name in enumerate(names) if name), default=0)
+        rows, widths = self._rows, self.widths()
         for column in range(width, int(widths.max(initial=0))):
-            rows = self._rows[widths > column]
+            rows, widths = rows[widths > column], widths[widths > column]
             starts, lengths = self._fields.spans(rows, column)
-            at = np.flatnonzero(lengths)
-            for row, cell in zip(
-                rows[at], self._fields.texts(starts[at], lengths[at]), strict=True
-            ):
+            for at in np.flatnonzero(lengths):
+                (cell,) = self._fields.texts(starts[at : at + 1], lengths[at : at + 1])
+                if cell and column < len(names):
+                    width = column + 1
+                    break
                 if cells.is_number(cell):
                     raise InputError(
-                        f"{self.source}, line {self._fields.line(int(row))}: the row has more "
-                        f"cells than the header's {width}. Name every column, and put quotes "
+                        f"{self.source}, line {self._fields.line(int(rows[at]))}: the row has more "
+                        f"cells than the header's {len(names)}. Name every column, and put quotes "
                         "round any cell that has the separator in it, such as a decimal comma."
                     )
+        return width
 
 
 def read_table(path: Path) -> Table:
@@ -261,52 +268,11 @@ def parse_table(data: bytes, source: str) -> Table:
         separator, data = declared[1].decode(), data[declared.end() - 1 :]
     else:
         lines = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")
-        separator = choose_separator([line for line in lines if line.strip()][:_SAMPLE_ROWS])
+        separator = choose_separator([line for line in lines if line.strip()][:SAMPLE_ROWS])
     table = Table(split_text(data, separator, source), source, separator)
-    widths = table.widths()
-    if len(table) > 1 and not data.endswith(b"\n") and widths[-1] < widths[:-1].min():
+    if not data.endswith(b"\n") and table.seems_cut():
         raise InputError(
             f"{source}, line {table.line(-1)}: the file ends in the middle of a row, so it seems "
-            "cut off. Copy it again, or complete or remove that row."
+            "cut off. Copy it again, or complete that row and end it with a new line."
         )
     return table
-
-
-def _comments(fields: Fields) -> list[int]:
-    """Return the rows that start with #, but for those that start with a name such as #1."""
-    rows = map(int, fields.rows_starting(b"#"))
-    return [row for row in rows if _is_comment(fields.row(row))]
-
-
-def _is_comment(row: list[str]) -> bool:
-    return not any(row[1:]) or (row[0][1:2] in ("", " ", "#") and not cells.is_blank(row[0]))
-
-
-def _locate_header(fields: Fields, is_data: Indices, source: str) -> tuple[int | None, int]:
-    rows = np.flatnonzero(is_data)[:_SAMPLE_ROWS].tolist()
-    if not rows:
-        raise InputError(f"{source} is empty: it has no rows.")
-    sample = [fields.row(row) for row in rows]
-    header, first = find_header(sample)
-    if header is not None:
-        return rows[header], rows[header] + 1
-    # NumPy and gnuplot write the header as the last comment.
-    for row in reversed([row for row in _comments(fields) if row < rows[first]]):
-        if sum(map(bool, _names(fields, row))) == sum(map(bool, sample[first])) > 1:
-            return row, rows[first]
-    return None, rows[first]
-
-
-def _names(fields: Fields, header: int) -> list[str]:
-    first, *rest = fields.row(header)
-    if first == "#" and fields.separator == " ":
-        return rest
-    return [first.lstrip("#% ") or first, *rest]
-
-
-def _repeats(fields: Fields, header: int) -> list[int]:
-    """Return the rows that repeat the header, as in logs that were joined."""
-    names = fields.row(header)
-    prefix = fields.separator.join(names).encode()
-    rows = map(int, fields.rows_starting(prefix))
-    return [row for row in rows if fields.row(row) == names]

@@ -1,0 +1,86 @@
+"""Sionna RT's radio maps, read by their attributes so that Sionna need not be installed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.common.errors import InputError
+from planner.common.wording import counted
+from planner.maps.arrays import convert_stations, split_stations
+from planner.maps.atlas import Atlas
+from planner.maps.frame import frame_of_centres
+from planner.maps.sheets import Sheet, join_sheets
+from planner.maps.units import STORED_UNIT
+
+METRIC_UNITS = {"path_gain": "linear", "rss": "watt", "sinr": "sinr-linear"}
+
+_LEVEL_M = 0.01  # Float32 blurs the z of a level plane by less.
+
+
+def sionna_atlas(
+    radio_maps: object,
+    metric: str,
+    heights_m: Sequence[float] | None,
+    anchor: tuple[float, float] | None,
+    station_names: Sequence[str] | None,
+) -> Atlas:
+    """Return the content of `RadioMap.from_sionna`."""
+    if metric not in METRIC_UNITS:
+        raise InputError(f"metric is one of {', '.join(METRIC_UNITS)}, not {metric!r}.")
+    planes = list(radio_maps) if isinstance(radio_maps, list | tuple) else [radio_maps]
+    if not planes or (heights_m is not None and len(heights_m) != len(planes)):
+        raise InputError(
+            f"There are {counted(len(planes), 'radio map')}. Give one or more, "
+            "and in heights_m one height for each."
+        )
+    sheets = [
+        _sheet(plane, metric, None if heights_m is None else heights_m[n], station_names)
+        for n, plane in enumerate(planes)
+    ]
+    if len({len(sheet.stations) for sheet in sheets}) > 1:
+        raise InputError("The radio maps have different numbers of transmitters.")
+    atlas = join_sheets(sheets, anchor=anchor)
+    stations = tuple(station.in_memory() for station in atlas.stations)
+    made_by = {"command": "import", "formats": ["sionna"], "metric": metric}
+    return replace(atlas, stations=stations, made_by=made_by)
+
+
+def plane_height_m(z_m: NDArray[Any]) -> float:
+    """Return the height of a level plane, given the z of its cells."""
+    if not np.ptp(z_m) <= _LEVEL_M:
+        raise InputError("The plane is not level. Solve the map with orientation=[0, 0, 0].")
+    return round(float(np.median(z_m)), 3)
+
+
+def _sheet(
+    plane: object, metric: str, height_m: float | None, names: Sequence[str] | None
+) -> Sheet:
+    signal, centres = _array(plane, metric), _array(plane, "cell_centers")
+    if signal.ndim != 3 or centres.shape != (*signal.shape[1:], 3):
+        raise InputError(
+            f"{metric} has shape {signal.shape}, not [tx, y, x]. A map over a mesh is no grid: "
+            "solve it on a plane, with center, orientation and size."
+        )
+    z_m = plane_height_m(centres[..., 2])
+    frame = frame_of_centres(centres[..., 0], centres[..., 1])
+    if frame is None:
+        raise InputError("The radio map's cell_centers form no regular grid of two cells or more.")
+    raw, heights_m = split_stations(
+        signal, axes="station,y,x", heights_m=[z_m if height_m is None else height_m], names=names
+    )
+    unit = METRIC_UNITS[metric]
+    stations = convert_stations(raw, unit, None)
+    return Sheet("The radio map", STORED_UNIT[unit], frame, heights_m, stations)
+
+
+def _array(plane: object, attribute: str) -> NDArray[Any]:
+    tensor = getattr(plane, attribute, None)
+    if tensor is None:
+        raise InputError(
+            f"Expected a Sionna RT PlanarRadioMap, but {type(plane).__name__} has no {attribute}. "
+            "For an array, use RadioMap.from_array."
+        )
+    return np.asarray(tensor.numpy() if hasattr(tensor, "numpy") else tensor)

@@ -1,0 +1,93 @@
+"""A table that is the map itself, a cell for a cell, perhaps with labels along its top and side."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from planner.common import progress
+from planner.common.errors import InputError
+from planner.maps.precision import Floats
+from planner.readers import cells
+from planner.readers.formats.reading import Reading, Request
+from planner.readers.formats.samples import Samples, find_lattice, grid_samples
+from planner.readers.formats.variables import read_array, read_variables
+from planner.readers.tables import Table
+
+
+def is_matrix(table: Table) -> bool:
+    """Say whether the header is absent, or only counts or places the columns."""
+    return not table.has_header or _labels(table) is not None or _is_counted(table.columns)
+
+
+def read_matrix(table: Table, request: Request) -> Reading:
+    """Read a table for which `is_matrix` holds. Its rows are an array's rows."""
+    values, labels = table.matrix(), _labels(table)
+    if not table.has_header:
+        if samples := _as_samples(table, values):
+            return grid_samples(samples, request)
+        if min(values.shape) > 2 and np.isnan(values[0, 0]) and _are_labels(values):
+            values, labels = values[1:], values[0, 1:]
+        elif len(values) > 1 and _is_count(values[0]):
+            values = values[1:]
+    if labels is not None and not (_is_count(labels) and _is_count(values[:, 0])):
+        return read_variables({"signal": values[:, 1:], "x": labels, "y": values[:, 0]}, request)
+    if values.shape[1] > 1 and _is_count(values[:, 0]):
+        values = values[:, 1:]
+    last = table.line(-1)
+    if lines := [line for line in table.empty_lines if line < last or request.north_up]:
+        raise InputError(
+            f"line {lines[0]}: the row is blank, and a matrix's rows are places. "
+            "Fill it with NaN if it is a row with no data, or else remove it."
+        )
+    return read_array(values, replace(request, variable=None))
+
+
+def _labels(table: Table) -> Floats | None:
+    """Return the numbers of a header such as `y/x, 0, 5, 10`."""
+    if len(table.columns) < 3 or not all(map(cells.is_number, table.columns[1:])):
+        return None
+    mark: cells.DecimalMark = "," if any("," in name for name in table.columns[1:]) else "."
+    return np.array([cells.parse_number(name, mark) for name in table.columns[1:]], float)
+
+
+def _is_counted(columns: tuple[str, ...]) -> bool:
+    """Say whether names run as V1, V2, V3, as R and MATLAB write them."""
+    found = [re.fullmatch(r"(?i)(?:v|x|var|col|column)[ _]?(\d{1,6})", n) for n in columns if n]
+    return all(found) and _is_count(np.array([float(each[1]) for each in found if each]))
+
+
+def _is_count(values: Floats) -> bool:
+    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _are_labels(values: Floats) -> bool:
+    """Say whether the top row and left column are evenly spaced, and unlike the values within."""
+    top, left, within = values[0, 1:], values[1:, 0], values[1:, 1:]
+    if not (np.isfinite(top).all() and np.isfinite(left).all()):
+        return False
+    is_even = all(np.ptp(np.diff(v)) < 0.1 * abs(v[1] - v[0]) for v in (top, left))
+    return is_even and not (np.isin(top, within).all() and np.isin(left, within).all())
+
+
+def _as_samples(table: Table, values: Floats) -> Samples | None:
+    """Return the samples of a table with no header whose first two columns fill a grid."""
+    if not (3 <= values.shape[1] < len(values) and np.abs(values[:, :2]).max() < 1e9):
+        return None
+    x, y = values[:, 0], values[:, 1]
+    lattice = find_lattice(x, y)
+    if lattice is None or min(lattice[0].columns, lattice[0].rows) < 2:
+        return None
+    frame, rows, columns = lattice
+    filled = len(np.unique(rows * frame.columns + columns))
+    if 2 * filled <= frame.columns * frame.rows or (values.shape[1] == 3 and filled < len(x)):
+        return None
+    if values.shape[1] > 3:
+        if len(x) % filled or filled < frame.columns * frame.rows or filled < 9:
+            return None
+        raise InputError(
+            "The first two columns look like positions, but there is no header. "
+            "Add one that names each column, such as x,y,height,signal."
+        )
+    progress.note(f"{table.source} has no header; its columns were read as x, y and signal.")
+    return Samples(x, y, None, {"1": values[:, 2]}, None, table.line)
