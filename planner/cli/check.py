@@ -1,0 +1,138 @@
+"""`planner check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from planner.cli import options, terminal
+from planner.cli.shaping import with_shaping
+from planner.common.errors import NoRouteError
+from planner.common.wording import counted, number
+
+if TYPE_CHECKING:
+    from planner.airspace.shaping import ShapingOptions
+    from planner.routes.check_result import CheckResult, Spot
+
+_MOST_SHOWN = 10
+_WORDS = {
+    "weak": "below the threshold",
+    "no_data": "with no data",
+    "building": "in cells that a building closes",
+    "zone": "in cells that a zone closes",
+    "too_near": "with less than the clearance",
+    "off_map": "off the map",
+    "off_heights": "outside the heights in use",
+}
+
+
+@with_shaping
+def command(
+    map_file: options.MapFile,
+    route: Annotated[
+        Path,
+        typer.Argument(
+            metavar="ROUTE", help="A .plan, .waypoints, .geojson, .kml, .gpx, .csv or .json file."
+        ),
+    ],
+    *,
+    threshold: options.Threshold,
+    shaping: "ShapingOptions",
+    max_outage: Annotated[
+        float,
+        typer.Option("--max-outage", metavar="M", help="Allow weak stretches up to this long."),
+    ] = 0.0,
+    handover_cost: Annotated[
+        float | None,
+        typer.Option(
+            "--handover-cost",
+            metavar="M",
+            help="Choose stations for the fewest handovers, and price each at this length.",
+        ),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            "--speed", metavar="M/S", help="The speed; by default a mission's own, or else 10."
+        ),
+    ] = None,
+    ground_elevation: options.GroundElevation = None,
+    latlon: options.LatLon = False,
+    as_json: options.Json = False,
+) -> None:
+    """Grade a route made anywhere: does it keep the link all the way?
+
+    Exits with 3 if it fails. The vertical take-off and landing are not checked. A cut of up to
+    5 cm through closed cells is put down to rounding. --height gives a height to a route that has
+    none.
+    """
+    from planner.maps.radio_map import open_map
+    from planner.planning.checking import check
+
+    with open_map(map_file) as radio_map:
+        result = check(
+            radio_map,
+            route,
+            threshold=threshold,
+            latlon=latlon,
+            max_outage_m=max_outage,
+            handover_cost_m=handover_cost,
+            speed_m_s=speed,
+            ground_elevation_m=ground_elevation,
+            **shaping,
+        )
+    if as_json:
+        terminal.print_json(result.to_dict())
+    else:
+        terminal.print_facts([*_facts(result), *_failures(result)])
+    if not result.passed:
+        raise typer.Exit(NoRouteError.exit_status)
+
+
+def _facts(result: "CheckResult") -> list[tuple[str, str]]:
+    unit = result.unit
+    seconds = result.length_m / result.speed_m_s
+    weakest = "no data anywhere on the route"
+    if result.weakest:
+        weakest = f"{result.min_signal:.2f} {unit} {_where(result.weakest)}"
+    outage = "none"
+    if result.outage_m:
+        outage = (
+            f"{result.outage_m:.1f} m, {result.outage_s:.1f} s ({result.weak_m:.1f} m weak, "
+            f"{result.no_data_m:.1f} m with no data)"
+        )
+    stations = ", ".join(result.stations[: 2 * _MOST_SHOWN]) or "none"
+    handovers = f"{result.handovers:,}"
+    if result.cost_m is not None:
+        handovers += (
+            f" ({result.best_server_handovers:,} on best servers); cost {result.cost_m:.1f} m"
+        )
+    longest = f"{result.longest_outage_m:.1f} m, {result.longest_outage_s:.1f} s"
+    verdict = "passes" if result.passed else "FAILS"
+    return [
+        ("Result", f"{verdict} at {number(result.threshold)} {unit}"),
+        ("Length", f"{result.length_m:.1f} m, {seconds:.0f} s at {result.speed_m_s:g} m/s"),
+        ("Weakest", weakest),
+        ("Outage", outage),
+        *([("Longest", longest)] if result.outage_m else []),
+        ("Stations", stations + (", ..." if len(result.stations) > 2 * _MOST_SHOWN else "")),
+        ("Handovers", handovers),
+    ]
+
+
+def _failures(result: "CheckResult") -> list[tuple[str, str]]:
+    rows = []
+    for each in result.violations[:_MOST_SHOWN]:
+        words = _WORDS.get(each.cause)
+        what = f"{each.length_m:.2f} m {words}" if words else "a closed corner is cut"
+        rows.append(("Fails", f"{what} {_where(each)}"))
+    if (more := len(result.violations) - _MOST_SHOWN) > 0:
+        rows.append(("Fails", f"in {counted(more, 'more place')}, which --json lists"))
+    return rows + [("Not followed", item) for item in result.unfollowed]
+
+
+def _where(spot: "Spot") -> str:
+    place = f"{spot.x_m:.1f},{spot.y_m:.1f}"
+    if spot.lat is not None:
+        place = f"{spot.lat:.6f},{spot.lon:.6f}"
+    return f"after {spot.along_m:.1f} m, at {place},{round(spot.height_m, 1):g}"
