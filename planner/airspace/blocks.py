@@ -46,6 +46,12 @@ class Blocks:
         grid, kappa = self.grid, self.kappa
         return len(self.heights_m), -(-grid.rows // kappa), -(-grid.columns // kappa)
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the blocks are one layer of equal squares."""
+        grid, kappa = self.grid, self.kappa
+        return len(self.heights_m) == 1 and not (grid.rows % kappa or grid.columns % kappa)
+
     @cached_property
     def x_m(self) -> Floats:
         """The centre of each column of blocks."""

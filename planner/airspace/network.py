@@ -8,7 +8,9 @@ import numpy as np
 from planner.airspace.airspace import Airspace
 from planner.airspace.blocks import DIRECTIONS
 from planner.common import progress
-from planner.maps.precision import Floats, Ints, Signal, as_decimal
+from planner.maps.atlas import BAND_CELLS
+from planner.maps.grid import shifted, spans
+from planner.maps.precision import Floats, Ints, Mask, Signal, as_decimal
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,37 @@ def build_network(airspace: Airspace, threshold: float) -> tuple[Points, Pairs]:
     """Return the graph. At a higher threshold it is the part whose `max_threshold` reaches that."""
     points = _points(airspace, threshold)
     return points, _pairs(airspace, threshold, points)
+
+
+def count_pairs(airspace: Airspace, threshold: float, is_open: Mask) -> int:
+    """Return how many pairs the graph has, given its open blocks, without listing them."""
+    layers, rows, columns = is_open.shape
+    total = 0
+    for band in spans(0, rows, max(BAND_CELLS // (layers * columns), 1)):
+        part = np.pad(is_open[:, max(band.start - 1, 0) : band.stop + 1], 1)
+        first = 1 + (band.start > 0)
+        own = (
+            slice(1, layers + 1),
+            slice(first, first + band.stop - band.start),
+            slice(1, columns + 1),
+        )
+        for step in DIRECTIONS[14 : 18 if layers == 1 else None]:
+            is_pair = part[own].copy()
+            for corner in _needed_by(step, airspace):
+                is_pair &= part[tuple(map(shifted, own, corner))]
+            total += int(np.count_nonzero(is_pair))
+    uneven = airspace.uneven_steps
+    is_barred = uneven.levels < airspace.lowest_open(threshold)
+    for ends in (uneven.nodes, uneven.nodes + DIRECTIONS[uneven.directions]):
+        is_barred &= is_open[tuple(ends.T)]
+    return total - int(np.count_nonzero(is_barred)) // 2
+
+
+def _needed_by(step: Ints, airspace: Airspace) -> list[tuple[int, ...]]:
+    """Return the blocks that a step needs, relative to the one that it leaves."""
+    if airspace.shaping.corner_cutting:
+        return [tuple(step.tolist())]
+    return list(product(*({0, change} for change in step.tolist())))
 
 
 def _points(airspace: Airspace, threshold: float) -> Points:
@@ -107,9 +140,8 @@ def _pairs(airspace: Airspace, threshold: float, points: Points) -> Pairs:
     for direction, step in enumerate(DIRECTIONS):
         if step @ strides <= 0 or (layers == 1 and step[0]):
             continue
-        box = product(*({0, int(change)} for change in step))
         level = points.max_threshold
-        for corner in [step] if airspace.shaping.corner_cutting else box:
+        for corner in _needed_by(step, airspace):
             beside = level_at(keys + corner @ strides, keys, points.max_threshold, -np.inf)
             level = np.minimum(level, beside)
         if (is_this_way := uneven.directions == direction).any():

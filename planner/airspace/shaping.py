@@ -69,7 +69,7 @@ class Shaping:
         ):
             from planner.readers.zones import read_zones
 
-            zones += read_zones(Path(path), atlas.crs)
+            zones += read_zones(Path(path), atlas.crs, atlas.grid)
         return cls(
             kappa,
             options.get("height_m"),

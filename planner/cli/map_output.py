@@ -6,12 +6,14 @@ from pathlib import Path
 from planner.cli import terminal
 
 
-def print_map(path: Path, *, as_json: bool, extra: Mapping[str, object] | None = None) -> None:
+def print_map(
+    path: Path, *, as_json: bool, name: str | None = None, extra: Mapping[str, object] | None = None
+) -> None:
     """Describe the map file at `path`. `extra` adds keys to the JSON."""
     from planner.maps.radio_map import atlas_of, open_map
     from planner.maps.summary import summarize, summary_rows
 
-    with open_map(path) as radio_map:
+    with open_map(path, name=name) as radio_map:
         summary = summarize(atlas_of(radio_map))
     if as_json:
         terminal.print_json({**summary, **(extra or {})})

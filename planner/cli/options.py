@@ -32,6 +32,12 @@ Goal = Annotated[
 ]
 LatLon = Annotated[bool, typer.Option("--latlon", help="Points are LAT,LON[,HEIGHT] instead.")]
 Kappa = Annotated[int, typer.Option("--kappa", metavar="K", help="Group cells in K × K blocks.")]
+MaxOutage = Annotated[
+    float,
+    typer.Option(
+        "--max-outage", metavar="M", help="Allow unbroken gaps this long below the threshold."
+    ),
+]
 Outputs = Annotated[
     list[Path] | None,
     typer.Option(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from planner.common.errors import InputError
 from planner.common.wording import number
-from planner.maps.precision import Signal, as_decimal
+from planner.maps.precision import Signal, as_decimal, decimal
 
 STORED_UNIT = {
     "gain-db": "gain-db",
@@ -155,16 +155,22 @@ class Tally:
         return None
 
 
-def check_threshold(threshold: float, unit: str, signal_range: tuple[float, float] | None) -> None:
-    """Refuse a threshold that is not a number, or is odd for both the unit and the map."""
+def check_threshold(threshold: float, unit: str, signal_range: tuple[float, float] | None) -> float:
+    """Return a threshold as a plain float, unless it is no number or is odd for unit and map."""
+    try:
+        # A float32 taken from a map stands for its decimal, as it does in the map.
+        threshold = decimal(threshold) if isinstance(threshold, np.floating) else float(threshold)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The threshold must be a number in {unit}, not {threshold!r}.") from error
     if not math.isfinite(threshold):
         raise InputError(f"The threshold must be a finite number in {unit}, not {threshold}.")
     lowest, highest = _USUAL_THRESHOLDS[unit]
     if signal_range is None or lowest <= threshold <= highest:
-        return
+        return threshold
     low, high = signal_range
     if not low - 10 <= threshold <= high + 10:
         raise InputError(
             f"The threshold {number(threshold)} looks like another unit: this map is in {unit} "
             f"and runs from {low:.2f} to {high:.2f}. Give the threshold in {unit}."
         )
+    return threshold

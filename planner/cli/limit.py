@@ -1,0 +1,43 @@
+"""`planner limit`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from planner.cli import terminal
+from planner.cli.options import Goal, Json, Kappa, LatLon, MapFile, MaxOutage, Start, parse_point
+from planner.cli.shaping import with_shaping
+from planner.common.errors import NoRouteError
+from planner.common.wording import number
+
+if TYPE_CHECKING:
+    from planner.airspace.shaping import ShapingOptions
+
+
+@with_shaping
+def command(
+    map_file: MapFile,
+    *,
+    start: Start,
+    goal: Goal,
+    latlon: LatLon = False,
+    kappa: Kappa = 1,
+    shaping: "ShapingOptions",
+    max_outage: MaxOutage = 0.0,
+    as_json: Json = False,
+) -> None:
+    """Find the highest threshold at which a route exists."""
+    from planner.maps.radio_map import open_map
+    from planner.planning.limits import limit
+
+    ends = parse_point(start, "--from"), parse_point(goal, "--to")
+    with open_map(map_file) as radio_map:
+        found = limit(
+            radio_map, *ends, kappa=kappa, latlon=latlon, max_outage_m=max_outage, **shaping
+        )
+    if as_json:
+        terminal.print_json({"limit": found, "unit": radio_map.unit})
+    elif found is not None:
+        typer.echo(f"{number(found)} {radio_map.unit}")
+    if found is None:
+        raise NoRouteError("No threshold gives a route. `planner plan` tells what is in the way.")

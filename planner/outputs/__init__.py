@@ -1,0 +1,1 @@
+"""Writing results to files, in the format that each file's suffix names."""

@@ -1,0 +1,1 @@
+"""The grid engine: exact searches on the feasible map itself, with no stored graph."""
