@@ -58,4 +58,4 @@ def command(
                     overwrite=overwrite,
                 )
                 progress.note(f"Wrote {path}.")
-    print_map(map_file, as_json=as_json, extra={"name": name} if name else None)
+    print_map(map_file, as_json=as_json, name=name)
