@@ -27,6 +27,7 @@ _MAX_TURN_DEGREES = 10
 MAX_REACH_M = 700_000
 # How far, in cells, pixels may lie from the map's cells and still be taken as they are.
 _ALIGNED = 0.01
+_MAX_SPLIT = 8  # By default, a very oblong pixel becomes no more cells than this.
 
 
 def parse_crs(text: str) -> "CRS":
@@ -109,10 +110,6 @@ def pixel_sides_m(frame: Frame, crs: str | None) -> tuple[float, float]:
 
 def choose_grid(frames: Sequence[Frame], crs: str | None, cell_size_m: float | None) -> Grid:
     """Return the grid that covers the frames. Its cells are by default the finest pixel's side."""
-    if cell_size_m is None:
-        sides = [pixel_sides_m(frame, crs) for frame in frames]
-        cell_size_m = min(float(f"{max(short, long / 8):.12g}") for short, long in sides)
-    size = Grid(1, 1, cell_size_m).cell_size_m
     outlines = [outline(frame, crs) for frame in frames]
     x, y = (np.concatenate(part) for part in zip(*outlines, strict=True))
     if any(frame.crs != crs for frame in frames) and max(np.ptp(x), np.ptp(y)) > 2 * MAX_REACH_M:
@@ -120,9 +117,12 @@ def choose_grid(frames: Sequence[Frame], crs: str | None, cell_size_m: float | N
             f"The map is more than {2 * MAX_REACH_M / 1000:,.0f} km across, too wide for a flat "
             "grid in true metres. Cut out the area that you fly in."
         )
+    if cell_size_m is None:
+        sides = [pixel_sides_m(frame, crs) for frame in frames]
+        cell_size_m = min(float(f"{max(short, long / _MAX_SPLIT):.12g}") for short, long in sides)
+    size = Grid(1, 1, cell_size_m, float(np.abs(x).max()), float(np.abs(y).max())).cell_size_m
     # The first frame keeps its own cell borders, so that it needs no resampling.
     corner = [float(v.min()) for v in outlines[0]] if frames[0].crs == crs else [0.0, 0.0]
-    Grid(1, 1, size, float(np.abs(x).max()), float(np.abs(y).max()))
     (west, east), (south, north) = (
         _span(v, at, size) for v, at in zip((x, y), corner, strict=True)
     )

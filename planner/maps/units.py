@@ -86,6 +86,7 @@ class Tally:
 
     low: float = math.inf
     high: float = -math.inf
+    count: int = 0
     zeros: int = 0
     near_zero: int = 0
 
@@ -95,6 +96,7 @@ class Tally:
         if np.isnan(low):
             return
         self.low, self.high = min(self.low, float(low)), max(self.high, float(high))
+        self.count += values.size - int(np.count_nonzero(np.isnan(values)))
         if low <= 3 and high >= -3:
             zeros = int(np.count_nonzero(values == 0))
             self.zeros += zeros
@@ -126,8 +128,9 @@ class Tally:
                 )
             return None
         if low >= 0 and 0 < high <= (0.01 if unit == "sinr-db" else 1):
-            return "they look like powers, not decibels. Give --unit linear or --unit watt."
-        if unit == "sinr-db" and high > _MOST_SINR_DB and low >= 0:
+            return "they look like powers, not decibels. Give --unit linear, watt or sinr-linear."
+        is_piled_above_zero = low < 0.1 and 2 * self.near_zero > self.count
+        if unit == "sinr-db" and low >= 0 and (high > _MOST_SINR_DB or is_piled_above_zero):
             return (
                 "they look like ratios, not decibels. Give --unit sinr-linear; or if the largest "
                 "marks no data, give it as --nodata."

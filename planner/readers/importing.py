@@ -141,7 +141,7 @@ def _blaming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(path) in str(error):
+        if str(error).startswith((f"{path} ", f"{path},")):
             raise
         joint = ", " if str(error).startswith("line ") else ": "
         raise InputError(f"{path}{joint}{error}") from error

@@ -36,7 +36,7 @@ def read_workbook(data: bytes, source: str) -> Fields:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
-        raise InputError(f"The workbook {source} is damaged. Save it again, or as CSV.") from error
+        raise InputError(f"{source} is a damaged workbook. Save it again, or as CSV.") from error
     raise InputError(f"{source} is empty: no sheet holds a table.")
 
 

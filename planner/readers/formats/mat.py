@@ -112,4 +112,4 @@ def _text(dataset: h5py.Dataset) -> NDArray[Any]:
 
 
 def _damaged(path: Path) -> InputError:
-    return InputError(f"The MATLAB file {path} is cut off or damaged. Copy or save it again.")
+    return InputError(f"{path} is cut off or damaged. Copy or save it again.")

@@ -88,9 +88,11 @@ def _axes(shape: tuple[int, ...], facts: Facts, request: Request) -> tuple[str, 
     x, y, _ = facts.coordinates()
     # With neither known, a third axis may be either.
     can_tell = len(shape) == 2 or (len(shape) <= 4 and (layers or stations))
-    if request.axes or x is None or y is None or not can_tell:
+    if request.axes or not can_tell:
         return axes_of(shape, request.axes, layers)
-    rows, columns = (len(y), len(x)) if x.ndim == 1 else x.shape[:2]
+    rows = columns = None
+    if x is not None and y is not None:
+        rows, columns = (len(y), len(x)) if x.ndim == 1 else x.shape[:2]
     wanted = {"y": rows, "x": columns, "height": layers or 1, "station": stations}
     fitting = set()
     for rest in permutations(("station", "height"), max(len(shape) - 2, 0)):
