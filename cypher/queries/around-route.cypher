@@ -53,7 +53,7 @@ END AS route_problem
 WHERE date(route_problem) IS NULL
 
 WITH graph, points, threshold, route, 1.5 * graph.kappa * graph.cell_size_m AS beside_m,
-  [waypoint IN waypoints WHERE waypoint.along_m + waypoint.length_m >= coalesce($from_m, 0)]
+  [waypoint IN waypoints WHERE waypoint.enter_m + waypoint.length_m >= coalesce($from_m, 0)]
     [..CASE WHEN $count < 0 THEN 0 ELSE toInteger(coalesce($count, 15)) END] AS stretch
 CALL (graph, points, threshold, route, beside_m, stretch) {
   UNWIND stretch AS waypoint

@@ -39,7 +39,7 @@ CALL (graph, points, threshold) {
   WITH end, graph.heights_m AS heights, graph.cell_size_m AS size,
     [graph.origin_x_m, graph.origin_y_m] AS origin, [graph.columns, graph.rows] AS cells
   WITH *, [axis IN [0, 1] | (end.at[axis] - origin[axis]) / size] AS across,
-    coalesce(head([layer_m IN [heights[0], heights[-1]] WHERE abs(layer_m - end.at[2]) <= 0.001]),
+    coalesce(head([layer_m IN heights WHERE abs(layer_m - end.at[2]) <= 0.001]),
       end.at[2], heights[0]) AS height_m,
     16 * 2.0 ^ -52 * reduce(most = 0.0, edge IN [origin[0] / size, origin[0] / size + cells[0],
       origin[1] / size, origin[1] / size + cells[1]] |
@@ -68,7 +68,8 @@ CALL (graph, points, threshold) {
   }) AS ends
 }
 WITH graph, points, threshold, ends
-WHERE date(head([end IN ends WHERE end.problem IS NOT NULL | end.problem])) IS NULL
+WHERE date(head([end IN ends WHERE end.problem STARTS WITH 'Refused']
+  + [end IN ends WHERE end.problem IS NOT NULL]).problem) IS NULL
 
 // No flight is shorter than the straight line, so points beyond that need not be searched.
 WITH graph, points, threshold, ends[0].owner AS first, ends[0].location AS start

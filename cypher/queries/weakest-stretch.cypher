@@ -30,7 +30,7 @@ WITH *, [n IN steps WHERE signals[n] > signals[low] + abs(coalesce($margin_db, 1
 WITH route, waypoints[low] AS weakest,
   waypoints[coalesce(last([n IN strong WHERE n < low]), -1) + 1] AS first,
   waypoints[coalesce(head([n IN strong WHERE n > low]), size(steps)) - 1] AS last
-RETURN first.along_m AS from_m, last.along_m + last.length_m AS to_m,
-  last.along_m + last.length_m - first.along_m AS length_m,
+RETURN first.enter_m AS from_m, last.enter_m + last.length_m AS to_m,
+  last.enter_m + last.length_m - first.enter_m AS length_m,
   weakest.signal AS min_signal, route.unit AS unit, weakest.station AS station,
   weakest.x_m AS x_m, weakest.y_m AS y_m, weakest.height_m AS height_m

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from planner.cli import options, terminal
+from planner.cli import db_graphs, options, terminal
 
 if TYPE_CHECKING:
     from planner.server.local import Instance
@@ -87,6 +87,10 @@ def browser(
     terminal.print_facts(rows)
     if not no_open:
         open_page(visit.url)
+
+
+app.command("list")(db_graphs.list_command)
+app.command("drop")(db_graphs.drop_command)
 
 
 def _note_own_server() -> None:

@@ -85,6 +85,11 @@ def _explain(error: StatementError, file: QueryFile) -> PlannerError:
         return InputError(f"{file.name} would change the database. Add --write to allow that.")
     if "exactly one statement" in error.reason:
         return InputError(f"{file.name} holds several statements; give each a file of its own.")
+    if "Invalid input ':'" in error.reason and re.search(r"^\s*:\w", file.text, re.MULTILINE):
+        return InputError(
+            f"{file.name} holds a command that only Browser knows, such as :param. "
+            "Remove it, and give the values with --param."
+        )
     if error.code.startswith("Neo.ClientError.") and not file.is_in_library:
         return InputError(f"{file.name}: {error.reason}")
     return error

@@ -100,7 +100,7 @@ def launch(folder: Path, ports: tuple[int, int], log: Path) -> int:
         process = subprocess.Popen(
             [_java(), "@conf/class-path", *_JAVA_OPTIONS, *identifying_arguments(folder)],
             cwd=folder,
-            env={key: value for key, value in os.environ.items() if not key.startswith("NEO4J_")},
+            env=_environment(),
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
@@ -110,6 +110,15 @@ def launch(folder: Path, ports: tuple[int, int], log: Path) -> int:
     # In a long-lived process, such as a notebook's, a server that ends must not stay a zombie.
     threading.Thread(target=process.wait, daemon=True).start()
     return process.pid
+
+
+def _environment() -> dict[str, str]:
+    """Return ours, less what is meant for the user's own server, such as its password."""
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("NEO4J_")}
+    if sys.platform == "linux" and sys.getfilesystemencoding() == "utf-8":
+        # In the C locale, which a missing one falls back to, Java knows only ASCII file names.
+        environment["LC_ALL"] = "C.UTF-8"
+    return environment
 
 
 def _java() -> str:

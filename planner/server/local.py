@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -88,7 +87,7 @@ class LocalServer:
     def stop(self) -> bool:
         """Stop the server, keeping its data. Return whether it was running."""
         try:
-            if not self.folder.is_dir():
+            if not (self.folder.is_dir() or process.find_server(self.folder)):
                 return False
             with self._locked():
                 pid = process.find_server(self.folder)
@@ -143,20 +142,20 @@ class LocalServer:
 
     def _comes_up(self, instance: Instance) -> bool:
         """Wait until the server is ready, or has ended."""
-        deadline = time.monotonic() + _START_S
-        with progress.task("Starting Neo4j"):
-            while time.monotonic() < deadline:
-                time.sleep(process.POLL_S)
-                if not self._is_alive(instance):
-                    return False
-                log = _text_of(self.log_file)
-                if " Started." in log and " shutdown initiated" not in log:
-                    return True
-        process.end(instance.pid)
-        raise DatabaseError(
-            f"The local Neo4j did not start within {_START_S} s. Try again when the machine is "
-            f"less busy; its logs are in {self.log_file.parent}."
-        )
+
+        def is_ready() -> bool:
+            log = _text_of(self.log_file)
+            return " Started." in log and " shutdown initiated" not in log
+
+        try:
+            with progress.task("Starting Neo4j"):
+                return process.wait_for(instance.pid, is_ready, _START_S)
+        except TimeoutError:
+            process.end(instance.pid)
+            raise DatabaseError(
+                f"The local Neo4j did not start within {_START_S} s. Try again when the machine is "
+                f"less busy; its logs are in {self.log_file.parent}."
+            ) from None
 
     def _announce(self, instance: Instance) -> Instance:
         instance = replace(instance, is_ready=True)

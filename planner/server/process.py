@@ -1,13 +1,14 @@
 """Telling the local server's process from every other, and ending it."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 _STOP_S = 60
-POLL_S = 0.1
+_POLL_S = 0.1
 
 
 def identifying_arguments(folder: Path) -> list[str]:
@@ -33,14 +34,26 @@ def find_server(folder: Path) -> int | None:
     return next((pid for pid in psutil.pids() if is_server(pid, folder)), None)
 
 
+def wait_for(pid: int, is_done: Callable[[], bool], seconds: float) -> bool:
+    """Wait until `is_done` (True) or the process ends (False). Raises TimeoutError."""
+    deadline = time.monotonic() + seconds
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            if is_done():
+                return True
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            time.sleep(_POLL_S)
+    return False
+
+
 def end(pid: int) -> None:
     """Ask a process to end, kill it if it will not, and wait until it has gone."""
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(pid)
         for signal in (process.terminate, process.kill):
             signal()
-            deadline = time.monotonic() + _STOP_S
-            while time.monotonic() < deadline:
-                if not process.is_running() or process.status() == psutil.STATUS_ZOMBIE:
-                    return
-                time.sleep(POLL_S)
+            with suppress(TimeoutError):
+                wait_for(pid, lambda: False, _STOP_S)
+                return

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 from planner.common.errors import InputError
 
 _SCHEMES = {base + tls for base in ("bolt", "neo4j") for tls in ("", "+s", "+ssc")}
+_ROUTING = r"(policy=[\w.-]+)?"
 _MAX_DOTENV_BYTES = 1_000_000
 
 
@@ -99,7 +100,8 @@ def _check_uri(uri: str) -> None:
             and bool((parts.hostname or "").encode("idna"))
             and parts.port != 0
             and parts.path in ("", "/")
-            and not (parts.query and parts.scheme.startswith("bolt"))
+            and not parts.fragment
+            and re.fullmatch(_ROUTING if "neo4j" in parts.scheme else "", parts.query) is not None
         )
     except ValueError:
         is_usable = False
