@@ -15,7 +15,7 @@ _FIX = "(gps|gnss|pos|position|location|ue|uav|drone|osd|current|vehicle)?"
 _SERVING = "pcell|serving|primary|srv"
 _NOT_SERVING = re.compile(
     r"detected|neigh|ncell|nbr|scell|secondary|^n\d|^n(pci|rsrp|rxlev)|target|thresh|delta|offset"
-    r"|home|tower|site|mast|takeoffalt"
+    r"|^nrx|csi|^second|home|tower|site|mast|takeoffalt"
 )
 _HEIGHT = "(alt|altitude|height|elevation|ele|elev)"
 

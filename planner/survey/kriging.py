@@ -13,13 +13,16 @@ NEAR_SAMPLES = 12
 WIDE_SAMPLES = 8
 _THINNED_BOX_M = (40, 40, 20)
 
+# A sample with this much noise gets no weight, and all systems keep one size.
+_IGNORED_DB2 = 1e9
 _BATCH = 512  # Small enough for its matrices to stay in the processor's cache.
 
 
 class Kriging:
-    """Estimates the signal anywhere from the samples round that place."""
+    """Estimates the signal from the samples round a place, up to `depth_m` above and below it."""
 
-    def __init__(self, samples: Samples, variogram: Variogram) -> None:
+    def __init__(self, samples: Samples, variogram: Variogram, depth_m: float) -> None:
+        self._depth_m = depth_m
         self._samples = samples
         self._variogram = variogram
         is_wide = np.zeros(len(samples), bool)
@@ -54,7 +57,8 @@ class Kriging:
         x, y, z = np.ascontiguousarray(np.moveaxis(offsets, 2, 0), np.float32)
         across_m2 = np.square(x[:, :, None] - x[:, None]) + np.square(y[:, :, None] - y[:, None])
         among = variogram.covariance(across_m2, np.abs(z[:, :, None] - z[:, None])).astype(float)
-        among[:, range(count), range(count)] = variogram.variance_db2
+        is_ignored = np.abs(z) > self._depth_m
+        among[:, range(count), range(count)] = variogram.variance_db2 + is_ignored * _IGNORED_DB2
         to_point = variogram.covariance(x * x + y * y, np.abs(z)).astype(float)
         solved = np.linalg.solve(among, np.stack([to_point, np.ones_like(to_point)], axis=2))
         simple, even = solved[..., 0], solved[..., 1]

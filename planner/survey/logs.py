@@ -21,6 +21,7 @@ from planner.survey.technology import NO_SERVICE, generation_of, says_no_service
 
 # RSRP is reported from -156 to -31 dBm. Beyond that are tools' marks for "no reading".
 SIGNAL_RANGE_DBM = (-156, -30)
+MAX_ROWS = 10_000_000
 UNKNOWN_CELL = "unknown"
 
 _LINKED_SNR_DB = (-10, 50)
@@ -60,13 +61,15 @@ def is_possible(signal_dbm: Floats) -> Mask:
 
 
 def read_log(
-    source: Source, chosen: Mapping[str, str], ground_elevation_m: float | None
+    source: Source, chosen: Mapping[str, str], ground_elevation_m: float | None, rows_before: int
 ) -> Log | None:
     """Read a log, or return None for a file in a folder or a zip that is plainly none."""
     table = _table_of(source)
     if table is None or not (source.is_named or _is_log(table, chosen)):
         progress.warn(f"Skipped {source.label}: it has no columns for position and signal.")
         return None
+    if rows_before + len(table) > MAX_ROWS:
+        raise InputError(f"With {source.label} the logs pass the limit of {MAX_ROWS:,} rows.")
     columns = Columns(table, chosen)
     north, east, is_on_earth = _positions(columns)
     signal = columns.only("signal")
@@ -86,7 +89,7 @@ def read_log(
         read_heights(columns, source.name, ground_elevation_m),
         signal_dbm,
         cell,
-        _technologies(columns, signal),
+        _technologies(columns, signal, ~np.isnan(signal_dbm)),
         _links(columns),
         _times(columns),
     )
@@ -204,7 +207,7 @@ def _identity(cell: str) -> str:
     return cell[:100]
 
 
-def _technologies(columns: Columns, signal: int) -> Labels:
+def _technologies(columns: Columns, signal: int, has_signal: Mask) -> Labels:
     table = columns.table
     names = np.full(len(table), "", object)
     for column in columns.candidates("technology"):
@@ -213,6 +216,11 @@ def _technologies(columns: Columns, signal: int) -> Labels:
         if is_plain or any(map(generation_of, set(table.texts(column)))):
             names = _each(table, column, technology_of, object)
             break
+    if (names[has_signal] == "").sum() > has_signal.sum() / 2:
+        # The technology is logged as an event, and holds until the next.
+        is_event = (names != "") & (names != NO_SERVICE)
+        latest = np.maximum.accumulate(np.where(is_event, np.arange(len(names)), -1))
+        names = np.where((names == "") & has_signal & (latest >= 0), names[latest], names)
     # Some modems go on repeating their last reading after they have lost the network.
     for column in {signal, *columns.candidates("state"), *columns.candidates("technology")}:
         names[_each(table, column, says_no_service, bool)] = NO_SERVICE

@@ -30,7 +30,6 @@ from planner.survey.technology import choose_technologies
 from planner.survey.validation import cross_validate
 from planner.survey.variogram import fit_variogram
 
-MAX_ROWS = 10_000_000
 MIN_PLACES = 3
 
 _SAME_PLACE_M = (0.01, 0.01, 0.01)
@@ -126,15 +125,18 @@ def _read_logs(
     logs, rows = [], 0
     with ExitStack() as stack:
         for source in progress.track(find_sources(paths, stack), "Reading the logs"):
-            if log := read_log(source, chosen, ground_elevation_m):
+            if log := read_log(source, chosen, ground_elevation_m, rows):
                 logs.append(log)
                 rows += len(log.lines)
-            if rows > MAX_ROWS:
-                raise InputError(f"The logs have more than {MAX_ROWS:,} rows. Map fewer at once.")
     if not logs:
         raise InputError(
             f"No file in {paths[0]} has columns for position and signal. Name them with "
             "--lat-column, --lon-column and --signal-column."
+        )
+    if with_rssi := [log for log in logs if "rssi" in log.used["signal"].lower()]:
+        progress.warn(
+            f"The signal in {with_rssi[0].source.label} is RSSI, which counts interference too "
+            "and lies 20 to 30 dB above RSRP. A threshold meant for RSRP does not fit it."
         )
     labels = [log.source.label for log in logs]
     settled = settle_heights([log.heights for log in logs], labels, heights_m)

@@ -18,6 +18,7 @@ MIN_STATION_SAMPLES = 30
 # Samples are averaged in such boxes, so that a hover counts no more than a pass.
 BOX_M = (5, 5, 2.5)
 
+_STRETCH = (1, 1, REACH_STRETCH)
 _VOTERS = 24
 _VOTE_SOFTENING_M = 5
 _RUNNER_UP_DB = 0.01
@@ -58,7 +59,8 @@ class SignalModel:
         self._samples = samples
         self._variogram = variogram
         self._reach_m = reach_m
-        self._tree = KDTree(samples.points_m * (1, 1, REACH_STRETCH))
+        self._tree = KDTree(samples.points_m)
+        self._reach_tree = KDTree(samples.points_m * _STRETCH)
         self._own: dict[int, Kriging] = {}
         self._counts = np.bincount(samples.station)
 
@@ -86,27 +88,43 @@ class SignalModel:
 
     def _shares(self, points_m: Floats) -> tuple[Ints, Ints, Floats]:
         """Return pairs of a point and a station heard near it, with its chance of serving."""
-        away_m, voters = self._tree.query(
-            points_m * (1, 1, REACH_STRETCH), _VOTERS, distance_upper_bound=self._reach_m
-        )
-        point, rank = np.nonzero(np.isfinite(away_m))
-        voter = voters[point, rank]
+        point, voter = self._voters(points_m)
+        away_m = np.linalg.norm(self._samples.points_m[voter] - points_m[point], axis=1)
         # A cell that did not serve has a say only where no other is near.
         say = np.where(self._samples.is_serving[voter], 1, 1e-9)
-        votes = say / (away_m[point, rank] + _VOTE_SOFTENING_M) ** 2
+        votes = say / (away_m + _VOTE_SOFTENING_M) ** 2
         station = self._samples.station[voter]
         pair, first = groups(point * len(self._counts) + station)
         share = np.bincount(pair, votes) / np.bincount(point, votes)[point[first]]
         return point[first], station[first], share
+
+    def _voters(self, points_m: Floats) -> tuple[Ints, Ints]:
+        """Return pairs of a point and one of its nearest samples, all within reach."""
+        away_m, nearest = self._reach_tree.query(
+            points_m * _STRETCH, distance_upper_bound=self._reach_m
+        )
+        reached = np.flatnonzero(np.isfinite(away_m))
+        ranks = range(1, min(_VOTERS, len(self._samples)) + 1)
+        voters = self._tree.query(points_m[reached], ranks)[1]
+        offsets_m = (self._samples.points_m[voters] - points_m[reached, None]) * _STRETCH
+        is_voter = np.linalg.norm(offsets_m, axis=2) <= self._reach_m
+        # The nearest of all may lie just too far above or below.
+        has_none = ~is_voter.any(axis=1)
+        voters[has_none, 0], is_voter[has_none, 0] = nearest[reached[has_none]], True
+        return reached[np.nonzero(is_voter)[0]], voters[is_voter]
 
     def _kriging_of(self, station: int) -> Kriging:
         if self._counts[station] < MIN_STATION_SAMPLES:
             return self._pooled
         if station not in self._own:
             own = self._samples[self._samples.station == station]
-            self._own[station] = Kriging(own, self._variogram)
+            self._own[station] = self._kriging(own)
         return self._own[station]
 
     @cached_property
     def _pooled(self) -> Kriging:
-        return Kriging(self._samples[self._samples.is_serving], self._variogram)
+        return self._kriging(self._samples[self._samples.is_serving])
+
+    def _kriging(self, samples: Samples) -> Kriging:
+        # Antennas' lobes make heights much farther apart than this unlike each other.
+        return Kriging(samples, self._variogram, 2 * self._reach_m / REACH_STRETCH)

@@ -30,6 +30,7 @@ DROP_REASONS = {
 }
 
 _TRACK_STEP_M = 5
+_MAX_FIX_GAP_M = 50
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,8 @@ def gather(
     outermost, middle_m = (-1.0, ""), _middle_m(logs, crs)
     for log in logs:
         points_m = _points(log, crs)
-        is_placed = ~np.isnan(points_m).any(axis=1)
+        _fill_between_fixes(points_m, is_possible(log.signal_dbm))
+        is_placed = ~np.isnan(points_m.sum(axis=1))
         faults = _faults(log, technologies, points_m)
         is_served = ~np.any([faults[reason] for reason in list(DROP_REASONS)[:4]], axis=0)
         is_lost = faults["no_service"] | faults["other_technology"] | faults["impossible_signal"]
@@ -121,6 +123,8 @@ def gather(
             is_kept &= ~faults[reason]
         if not is_kept.any() and len(logs) > 1:
             progress.warn(f"{log.source.label} has no usable reading.")
+        elif 0 < is_kept.sum() < is_served.sum() / 2:
+            progress.warn(f"Most readings in {log.source.label} lack a usable position or height.")
 
         is_dead = np.zeros(len(points_m), bool)
         for run in outage_runs(is_served, is_lost, log.has_link, points_m, log.time_s):
@@ -149,10 +153,10 @@ def gather(
         )
     outages, lost_m = len(dead) - 1, np.concatenate(strays)
     dead.append(lost_m[clustered(lost_m, samples.points_m, reach_m)])
+    # A long wait without service gives one point, not thousands.
+    dead_m = np.unique(np.concatenate(dead).round(1), axis=0)
     where = f"{outermost[1]}, {outermost[0] / 1000:,.1f} km from the middle"
-    return Survey(
-        samples, list(stations), np.concatenate(dead), outages, sorted(flown), counts, crs, where
-    )
+    return Survey(samples, list(stations), dead_m, outages, sorted(flown), counts, crs, where)
 
 
 def describe_dropped(dropped: dict[str, int]) -> str:
@@ -219,6 +223,19 @@ def _points(log: Log, crs: str | None) -> Floats:
     return points_m
 
 
+def _fill_between_fixes(points_m: Floats, is_reading: Mask) -> None:
+    """Where a log gives position or height in rows of their own, place the rows in between."""
+    for values in (points_m[:, :2], points_m[:, 2:]):
+        is_fix = ~np.isnan(values[:, 0])
+        fixes = np.flatnonzero(is_fix)
+        if len(fixes) < 2 or is_fix[is_reading].sum() >= is_reading.sum() / 2:
+            continue
+        is_short = np.linalg.norm(np.diff(values[fixes], axis=0), axis=1) <= _MAX_FIX_GAP_M
+        rows = np.arange(fixes[0], fixes[-1])
+        rows = rows[is_short[np.searchsorted(fixes, rows, side="right") - 1]]
+        values[rows] = np.column_stack([np.interp(rows, fixes, axis) for axis in values[fixes].T])
+
+
 def _faults(log: Log, technologies: Sequence[str], points_m: Floats) -> dict[str, Mask]:
     is_blank = np.isnan(log.signal_dbm)
     others = set(log.technology) - {"", NO_SERVICE, *technologies}
@@ -227,7 +244,7 @@ def _faults(log: Log, technologies: Sequence[str], points_m: Floats) -> dict[str
         "other_technology": np.array([name in others for name in log.technology]),
         "no_signal": is_blank,
         "impossible_signal": ~is_blank & ~is_possible(log.signal_dbm),
-        "no_position": np.isnan(log.north) | np.isnan(log.east),
+        "no_position": np.isnan(points_m[:, 0]) & (np.isnan(log.north) | np.isnan(log.east)),
         "impossible_position": np.isnan(points_m[:, 0]),
         "no_height": np.isnan(points_m[:, 2]),
     }

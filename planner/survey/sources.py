@@ -70,17 +70,18 @@ def _in_file(path: Path, name: PurePath, stack: ExitStack, *, is_named: bool) ->
     archive = stack.enter_context(open_zip(path, str(path), max_bytes=MAX_ZIP_BYTES))
     if "[Content_Types].xml" in archive.namelist():
         return alone  # A workbook.
-    members = {PurePosixPath(m.filename.replace("\\", "/")): m for m in archive.infolist()}
+    members = [(PurePosixPath(m.filename.replace("\\", "/")), m) for m in archive.infolist()]
     sources = []
-    for inner in sorted(filter(_is_wanted, members), key=_natural_order):
-        label, member = f"{inner} in {path}", members[inner]
+    for inner, member in sorted(members, key=lambda pair: _natural_order(pair[0])):
+        if member.filename.endswith("/") or not _is_wanted(inner):
+            continue
+        label = f"{inner} in {path}"
         if inner.suffix.lower() == ".zip":
             raise InputError(f"{label} is a zip within a zip. Unpack the outer one first.")
         if member.file_size > MAX_LOG_BYTES:
             raise text.too_large(label, MAX_LOG_BYTES)
-        if not member.is_dir():
-            whole = PurePath(name, *(part for part in inner.parts if part != "/"))
-            sources.append(Source(label, whole, partial(_unpack, archive, member, label)))
+        whole = PurePath(name, *inner.parts[bool(inner.root) :])
+        sources.append(Source(label, whole, partial(_unpack, archive, member, label)))
     return sources
 
 

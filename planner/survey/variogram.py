@@ -43,10 +43,9 @@ class Variogram:
         """Return it for distinct samples, from the squared ground distance and the rise, >= 0."""
         broad = np.sqrt(across_m2 + np.square(up_m * self.vertical_stretch)) / -self.range_m
         detail = np.sqrt(across_m2) / -self.pass_range_m - up_m / PASS_DEPTH_M
-        # Far below this, float32 turns subnormal and slow.
-        return self.sill_db2 * np.exp(broad.clip(-50)) + self.pass_sill_db2 * np.exp(
-            detail.clip(-50)
-        )
+        # Far below -50, float32 turns subnormal and slow.
+        covariance: Signal = self.sill_db2 * np.exp(np.maximum(broad, -50))
+        return covariance + self.pass_sill_db2 * np.exp(np.maximum(detail, -50))
 
 
 # Typical shadowing: the fit starts here, and stays here in whatever the samples do not show.

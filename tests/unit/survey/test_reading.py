@@ -1,0 +1,275 @@
+"""Columns, heights, dropped rows, folders and zips."""
+
+import contextlib
+import random
+import zipfile
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from planner.common.errors import InputError
+from planner.maps.earth import to_metres
+from planner.survey import logs, sources
+from planner.survey.heights import height_in_name
+from planner.survey.mapping import survey_map
+
+
+@pytest.fixture
+def rows(field):
+    return field.flight(lines=(0, 30), half_m=30)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Latitude", "Longitude", "Level"),
+        ("GPS_LAT", "GPS_LNG", "Serving Cell RSRP (dBm)"),
+        ("lat [deg]", "long [deg]", "signal_dbm"),
+        ("OSD.latitude", "OSD.longitude", "lte_rsrp"),
+    ],
+)
+def test_usual_names_give_the_same_map(field, rows, names):
+    renamed = rows.set_axis(names, axis=1).assign(**{"RSRP (detected) - 1": -50, "CSI_RSRP": -40})
+    assert field.survey(renamed).content_hash == field.survey(rows).content_hash
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        {"sep": ";", "decimal": ",", "encoding": "cp1252"},
+        {"sep": "\t", "encoding": "utf-16", "lineterminator": "\t\r\n"},
+    ],
+)
+def test_a_log_saved_another_way_gives_the_same_map(field, rows, saved):
+    path = field.write(rows.astype(float), "other-60m.txt", **saved)
+    assert survey_map(path, anchor=field.centre).content_hash == field.survey(rows).content_hash
+
+
+def test_a_workbook_is_a_log_and_not_a_zip_of_logs(field, rows):
+    rows.to_excel(field.folder / "60m.xlsx", index=False)
+    assert field.made_by(survey_map(field.folder))["samples"] == len(rows)
+
+
+def test_columns_can_be_named(field, rows):
+    odd = rows.set_axis(["a", "b", "c"], axis=1).assign(d=35, e="north")
+    with pytest.raises(InputError, match=r"'a', 'b', 'c'.*--lat-column"):
+        field.survey(odd)
+    columns = {"lat": "a", "lon": "b", "signal": "c", "height": "d", "cell": "e"}
+    radio_map = field.survey(odd, columns=columns)
+    assert (radio_map.heights_m, radio_map.station_names) == ((35,), ("north",))
+
+
+def test_two_signal_columns_are_not_guessed_between(field, rows):
+    with pytest.raises(InputError, match=r"'lte_rsrp' and 'nr_rsrp'.*--signal-column"):
+        field.survey(rows.rename(columns={"rsrp": "lte_rsrp"}).assign(nr_rsrp=-70))
+
+
+@pytest.mark.parametrize("scale", [-1, 10])
+def test_a_signal_on_another_scale_is_refused(field, rows, scale):
+    with pytest.raises(InputError, match="not received power in dBm"):
+        field.survey(rows.assign(rsrp=rows.rsrp * scale))
+
+
+def test_cell_identity_comes_from_a_column_that_the_readings_fill(field, rows):
+    assert field.survey(rows.assign(PCI="", Node=21, CellID=11.0)).station_names == ("21-11",)
+    assert field.survey(rows.assign(pci=2147483647)).station_names == ("unknown",)
+
+
+def test_hemispheres_are_honoured(field):
+    field.centre = (-33.9, -70.7)
+    rows = field.flight(half_m=30)
+    beside = rows.assign(lat=-rows.lat, lon=-rows.lon, NS="S", EW="W")
+    within = rows.assign(lat=[f"{-v}S" for v in rows.lat], lon=[f"W {-v}" for v in rows.lon])
+    assert len({field.survey(each).content_hash for each in (rows, beside, within)}) == 1
+
+
+def test_swapped_latitude_and_longitude_are_refused(field, rows):
+    with pytest.raises(InputError, match=r"line 2.*swapped"):
+        field.survey(rows.assign(lat=101.7, lon=2.9))
+
+
+def test_a_survey_across_the_antimeridian_is_small_and_in_place(field):
+    field.centre = (-16.8, 180.0)
+    rows = field.flight()
+    radio_map = field.survey(rows, anchor=None, confidence=0.5)
+    assert np.ptp(radio_map.bounds_m) < 400
+    for row in (rows.iloc[2], rows.iloc[38]):
+        x, y = to_metres(radio_map.crs, row.lat, row.lon)
+        assert field.heard(radio_map, x, y) == {"unknown": pytest.approx(row.rsrp, abs=0.5)}
+
+
+def test_positions_in_metres_have_no_place_until_anchored(field, rows):
+    x, y = field.xy(rows)
+    local = rows[["rsrp"]].assign(x_m=x, y_m=y)
+    assert field.survey(local, anchor=None).crs is None
+    assert "lat_0=47.5" in field.survey(local).crs
+
+
+def test_readings_are_placed_between_fixes_that_have_rows_of_their_own(field):
+    rows = field.flight(lines=(0,))
+    fixes, readings = rows.iloc[::2].assign(rsrp=""), rows.iloc[1::2].assign(lat="", lon="")
+    radio_map = field.survey(pd.concat([fixes, readings]).sort_index(), confidence=0.5)
+    assert field.made_by(radio_map)["samples"] == len(readings)
+    assert field.heard(radio_map, 45, 5) == {"unknown": pytest.approx(-82.25, abs=0.2)}
+
+
+def test_rssi_is_a_last_resort_with_a_warning(field, rows, caplog):
+    assert field.made_by(field.survey(rows.assign(rssi=-50)))["logs"][0]["signal_column"] == "rsrp"
+    assert not caplog.text
+    field.survey(rows.rename(columns={"rsrp": "rssi"}))
+    assert "is RSSI" in caplog.text
+
+
+def test_impossible_values_are_dropped_and_counted(field):
+    rows = field.flight(lambda x, y: -90).assign(agl=60)
+    for row, value in zip(range(3, 60, 9), [0, -24, -340, 2147483647, "", "n/a"], strict=False):
+        rows.iloc[row, 2] = value
+    rows.iloc[70, :2], rows.iloc[75, 0], rows.iloc[80, 1], rows.iloc[85, 3] = 0, 91, "", -9999
+    radio_map = field.survey(rows, confidence=0.5)
+    made_by = field.made_by(radio_map)
+    assert {reason: count for reason, count in made_by["dropped"].items() if count} == {
+        "impossible_signal": 4,
+        "no_signal": 2,
+        "impossible_position": 2,
+        "no_position": 1,
+        "no_height": 1,
+    }
+    assert (made_by["samples"], made_by["closed_cells"]) == (len(rows) - 10, 0)
+    assert np.nanmax(np.abs(radio_map.best_signal() + 90)) == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "height_m"),
+    [
+        ("140m-1.csv", 140),
+        ("2024-05-01_flight3_62.5 m.txt", 62.5),
+        ("200ft.csv", 60.96),
+        ("80m/modem.log", 80),
+        ("20MHz_10ms.csv", None),
+        ("12h30m.csv", None),
+        ("540m_msl.csv", None),
+        ("40m-to-80m.csv", None),
+    ],
+)
+def test_height_in_a_name(name, height_m):
+    assert height_in_name(PurePath(name)) == height_m
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "height_m"),
+    [
+        ({"height_m": 47}, {}, 47),
+        ({"Alt AGL (ft)": 100, "altitude": 530}, {"ground_elevation_m": 500}, 30.48),
+        ({"Altitude": 530, "Height": 0}, {"ground_elevation_m": 500}, 30),
+        ({"alt": 30}, {"ground_elevation_m": 0}, 30),
+        ({"alt": 530}, {"heights_m": [30]}, 30),
+        ({}, {"heights_m": [25]}, 25),
+    ],
+)
+def test_height_from_a_column_or_an_option(field, rows, columns, options, height_m):
+    assert field.survey(rows.assign(**columns), "log.csv", **options).heights_m == (height_m,)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "advice"),
+    [
+        ({"Altitude": 60}, {}, "--ground-elevation"),
+        ({"height": 560}, {}, "--ground-elevation"),
+        ({"alt_msl": [540] * 13 + [580] * 13}, {"heights_m": [60]}, "--ground-elevation"),
+        ({"alt": 60}, {"ground_elevation_m": 500}, "--ground-elevation 0"),
+        ({}, {}, "--heights"),
+        ({}, {"heights_m": [40, 60]}, "--heights"),
+        ({"agl": 60}, {"heights_m": [200]}, "taken 60 to 60 m above ground"),
+    ],
+)
+def test_an_unclear_height_is_asked_for(field, rows, columns, options, advice):
+    with pytest.raises(InputError, match=advice):
+        field.survey(rows.assign(**columns), "log.csv", **options)
+
+
+def test_heights_go_to_the_logs_in_their_order(field, rows):
+    paths = [field.write(rows.assign(rsrp=level), f"{level}.csv") for level in (-70, -100)]
+    radio_map = survey_map(paths, heights_m=[120, 30], confidence=0.5)
+    assert [np.nanmean(radio_map.best_signal(h)).round() for h in (30, 120)] == [-100, -70]
+
+
+def test_layers_are_where_a_noisy_climbing_flight_spent_its_time(field):
+    rows = field.flight()
+    flown = np.concatenate([np.linspace(0, 45, 13), [45] * 50, np.linspace(45, 90, 10), [90] * 50])
+    rows["rel_alt"] = flown + np.random.default_rng(0).normal(0, 0.7, len(rows))
+    assert field.survey(rows, cell_size_m=25).heights_m == (45, 90)
+
+
+def test_a_folder_and_its_zip_give_the_same_map_and_skip_what_is_no_log(field, rows, caplog):
+    paths = [field.write(rows, f"logs/{height}m.csv") for height in (100, 40)]
+    folder = paths[0].parent
+    (folder / "README.txt").write_text("Two flights, made in May.\nAsk before use.\n")
+    (folder / "._40m.csv").write_bytes(b"\0\5\x16\7")
+    with zipfile.ZipFile(field.folder / "logs.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in folder.iterdir():
+            archive.write(path, f"in/{path.name}")
+    maps = [survey_map(each) for each in (paths[::-1], folder, field.folder / "logs.zip")]
+    assert len({each.content_hash for each in maps}) == 1
+    assert caplog.text.count("Skipped") == caplog.text.count("README.txt") == 2
+
+
+@pytest.mark.parametrize("content", ["", "lat,lon,rsrp\n", "lat,lon,volts\n1,2,3\n"])
+def test_a_broken_log_in_a_folder_is_refused_by_name(field, rows, content):
+    field.write(rows)
+    (field.folder / "broken-40m.csv").write_text(content)
+    with pytest.raises(InputError, match=r"broken-40m\.csv"):
+        survey_map(field.folder)
+
+
+def test_a_log_from_one_position_is_refused(field, rows):
+    with pytest.raises(InputError, match="one position"):
+        field.survey(rows.assign(lat=47.5, lon=8.5))
+
+
+def test_a_stray_coordinate_is_refused_by_its_line(field, rows):
+    rows.iloc[7, 0] = 4.75
+    with pytest.raises(InputError, match=r"limits are 100 km.*flight-60m.csv, line 9,"):
+        field.survey(rows)
+
+
+def test_too_many_cells_are_refused(field):
+    with pytest.raises(InputError, match="larger --cell-size"):
+        field.survey(field.flight(half_m=300), cell_size_m=0.1)
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "words"),
+    [
+        (sources, "MAX_ZIP_BYTES", "expands"),
+        (sources, "MAX_LOG_BYTES", "too large"),
+        (logs, "MAX_ROWS", "rows"),
+    ],
+)
+def test_input_past_a_limit_is_refused(field, rows, monkeypatch, module, limit, words):
+    with zipfile.ZipFile(field.folder / "logs.zip", "w") as archive:
+        archive.write(field.write(rows), "60m.csv")
+    monkeypatch.setattr(module, limit, 10)
+    with pytest.raises(InputError, match=words):
+        survey_map(field.folder / "logs.zip")
+
+
+def test_damaged_logs_and_zips_are_read_or_refused(field, rows):
+    rows = rows.assign(time="10:00:01", alt=560.0, pci=7, tech="LTE", snr=3)
+    log, packed = field.write(rows), field.folder / "logs.zip"
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.write(log, log.name)
+    junk = [b"", b",", b"\n", b'"', b"-", b"\xff", b"\0", b"1e999", b"inf", b"9" * 30, b"3G"]
+    chance, read = random.Random(0), 0
+    for path, whole in [(log, log.read_bytes())] * 60 + [(packed, packed.read_bytes())] * 60:
+        data = bytearray(whole)
+        for _ in range(chance.randint(1, 4)):
+            at = chance.randrange(len(data))
+            data[at : at + chance.choice([0, 1, 9])] = chance.choice(junk)
+        path.write_bytes(data)
+        with contextlib.suppress(InputError):
+            radio_map = survey_map(path, ground_elevation_m=500, cell_size_m=50)
+            assert np.nanmax(radio_map.best_signal(radio_map.heights_m[0])) <= -30
+            read += 1
+    assert read > 10
