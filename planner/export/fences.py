@@ -12,9 +12,9 @@ from planner.export.flight import Flight
 from planner.maps.obstacle import Obstacle
 
 # Reading a zone adds vertices along its edges, and an autopilot has room for few.
-_SIMPLIFY_DEGREES = 5e-7
+_SIMPLIFY_DEGREES = 8.9e-7  # Just under 0.1 m.
 # What simplifying and the autopilot's rounding can move a fence by.
-_MARGIN_M = 0.1
+_MARGIN_M = 0.12
 _MOST_NAMED = 5
 
 

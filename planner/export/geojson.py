@@ -9,15 +9,20 @@ import math
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from planner.export.flight import Fix, Flight
+from planner.routes.legs import projected
 from planner.routes.route import Waypoint
 
 Line = list[tuple[float, float, float]]  # Longitude, latitude and height.
 
+_HALVINGS = 45
+
 
 def text_of(flight: Flight) -> str:
     """Return the route as a line, then each waypoint as a point."""
-    lines = _cut_at_antimeridian(flight.fixes)
+    lines = _cut_at_antimeridian(flight)
     positions = [[position[:2] for position in line] for line in lines]
     facts = flight.route.to_dict()
     properties = {
@@ -45,17 +50,25 @@ def _feature(kind: str, coordinates: object, properties: dict[str, Any]) -> dict
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-def _cut_at_antimeridian(fixes: list[Fix]) -> list[Line]:
+def _cut_at_antimeridian(flight: Flight) -> list[Line]:
+    fixes = flight.fixes
     lines: list[Line] = [[(fixes[0].lon, fixes[0].lat, fixes[0].height_m)]]
     # A line needs two positions, even if the start is the goal.
     for tail, head in pairwise(fixes if len(fixes) > 1 else fixes * 2):
         if abs(head.lon - tail.lon) > 180:
             edge = math.copysign(180, tail.lon)
-            span = head.lon + 2 * edge - tail.lon
-            share = (edge - tail.lon) / span if span else 0.0
-            lat = tail.lat + share * (head.lat - tail.lat)
-            height_m = tail.height_m + share * (head.height_m - tail.height_m)
+            lat, height_m = _crossing(flight, tail, head)
             lines[-1].append((edge, lat, height_m))
             lines.append([(-edge, lat, height_m)])
         lines[-1].append((head.lon, head.lat, head.height_m))
     return lines
+
+
+def _crossing(flight: Flight, tail: Fix, head: Fix) -> tuple[float, float]:
+    """Return the latitude and the height at which the planned leg meets the antimeridian."""
+    ends = projected(flight.crs, np.array([tail[:2], head[:2]]))
+    share, lat = 0.5, tail.lat
+    for halving in range(2, _HALVINGS):
+        lat, lon = flight.degrees(ends[:1] + share * (ends[1] - ends[0]))[0].tolist()
+        share += math.copysign(0.5**halving, lon * tail.lon)
+    return lat, tail.height_m + share * (head.height_m - tail.height_m)

@@ -18,7 +18,7 @@ from planner.routes import legs
 MAX_CELLS_CROSSED = 2_000_000
 
 _HEIGHT_ROUNDING_M = 0.0501  # What one decimal can be out by.
-_EDGE_ROUNDING_M = 0.01  # What 7 decimals of a degree can be out by.
+_MOST_SHIFT_M = 0.01  # What 7 decimals of a degree can be out by.
 _SAME_PLACE_M = 0.01
 _SAME_GROUND_M = 1.0
 _DEGREE_M = 111_700
@@ -48,7 +48,9 @@ def flown(
     else:
         assert course.degrees is not None
         points = _from_degrees(course, course.degrees, heights_m, atlas)
-        rounding_m = min(_rounding_m(course.degrees), tolerance_m)
+        step_m = _last_decimal_m(course.degrees)
+        points[:, :2] = _onto_borders(points[:, :2], atlas.grid, 0.6 * step_m)
+        rounding_m = min(2 * step_m, tolerance_m)
 
     has_chosen = shaping.height_m is not None or shaping.height_range_m is not None
     layers = shaping.layers(atlas) if has_chosen else range(len(atlas.heights_m))
@@ -141,9 +143,20 @@ def _from_degrees(course: Course, degrees: Floats, heights_m: Floats, atlas: Atl
         leg, share = legs.cuts(pieces)
         degrees = np.vstack([curve(degrees[leg], degrees[leg + 1], share), degrees[-1:]])
         heights_m = legs.divided(heights_m[:, None], pieces)[:, 0]
-    on_edge = _clipped(metres, grid)
-    is_rounded = np.abs(on_edge - metres) <= min(_EDGE_ROUNDING_M, legs.tolerance_m(grid))
-    return np.column_stack([np.where(is_rounded, on_edge, metres), heights_m])
+    return np.column_stack([metres, heights_m])
+
+
+def _onto_borders(metres: Floats, grid: Grid, shift_m: float) -> Floats:
+    """Put back on a border, or on the map's edge, the points that rounding may have moved off it.
+
+    A leg along a border counts in the worse of its two cells, whichever way it was rounded.
+    """
+    corner, size = np.array(grid.bounds_m[:2]), grid.cell_size_m
+    most_m = min(_MOST_SHIFT_M, legs.tolerance_m(grid))
+    borders = corner + np.rint((metres - corner) / size) * size
+    metres = np.where(np.abs(borders - metres) <= min(shift_m, most_m), borders, metres)
+    inside = _clipped(metres, grid)
+    return np.where(np.abs(inside - metres) <= most_m, inside, metres)
 
 
 def _clipped(metres: Floats, grid: Grid) -> Floats:
@@ -151,16 +164,16 @@ def _clipped(metres: Floats, grid: Grid) -> Floats:
 
 
 def _on_map(metres: Floats, grid: Grid) -> Mask:
-    return np.asarray((_clipped(metres, grid) == metres).all(axis=1))
+    return np.asarray((np.abs(_clipped(metres, grid) - metres) <= _MOST_SHIFT_M).all(axis=1))
 
 
-def _rounding_m(degrees: Floats) -> float:
-    """Return how long a cut across a corner can be, at the decimals that the file shows."""
+def _last_decimal_m(degrees: Floats) -> float:
+    """Return what the last decimal that the file shows is worth on the ground."""
     decimals = next(
         (n for n in range(_FINEST_DECIMALS) if np.abs(degrees.round(n) - degrees).max() < 1e-13),
         _FINEST_DECIMALS,
     )
-    return 2 * _DEGREE_M * 10.0**-decimals
+    return _DEGREE_M * 10.0**-decimals
 
 
 def _airborne(points: Floats, lowest_m: float, tolerance_m: float) -> Floats:
