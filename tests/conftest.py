@@ -25,8 +25,9 @@ class Outcome:
 
 
 @pytest.fixture
-def cli(capsys):
-    """Run the `planner` command in this process."""
+def cli(capsys, monkeypatch):
+    """Run the `planner` command in this process, with no progress however slow the machine is."""
+    monkeypatch.setattr("planner.cli.terminal._QUIET_S", 3600)
 
     def run(*arguments):
         capsys.readouterr()

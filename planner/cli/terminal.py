@@ -17,6 +17,7 @@ _REDRAW_S = 0.2
 _PIPE_LINE_S = 5.0
 
 _writing = threading.Lock()
+_shown: list[object] = []  # The tasks that have lasted long enough. Only the newest has the line.
 
 
 def print_json(value: object) -> None:
@@ -84,11 +85,14 @@ def _progress_line(label: str, total: float | None) -> Iterator[progress.Advance
     def show() -> None:
         if has_ended.wait(_QUIET_S):
             return
+        _shown.append(has_ended)
         while True:
             share = f"{min(done / total, 1):.0%}, " if total else ""
             line = f"{printable(label)}: {share}{time.monotonic() - started:.0f} s"
-            _write(line if is_terminal else line + "\n")
+            if _shown[-1] is has_ended:
+                _write(line if is_terminal else line + "\n")
             if has_ended.wait(_REDRAW_S if is_terminal else _PIPE_LINE_S):
+                _shown.remove(has_ended)
                 _write("")
                 return
 

@@ -38,6 +38,10 @@ class NoRouteError(PlannerError):
         self.limit = limit
         self.unit = unit
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # The planner attaches the request, with its map, which cannot go to another process.
+        return type(self), (str(self), self.reason, self.limit, self.unit)
+
     def to_dict(self) -> dict[str, object]:
         """Return what `planner plan --json` prints."""
         return {

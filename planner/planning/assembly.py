@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.maps.earth import to_latlon
 from planner.maps.precision import Floats, Ints
-from planner.routes.route import Evidence, Gap, GraphInfo, Route, Waypoint
+from planner.routes.route import Evidence, Gap, GraphInfo, Route, Waypoint, with_evidence
 from planner.routes.track import Fault, Track
 from planner.routes.trip import Trip
 from planner.verifier.inspection import Inspection
@@ -37,7 +37,7 @@ def verified_route(
         Gap(float(track.enter_m[run.start]), track.length_m(run), float(track.signal[run].min()))
         for run in track.runs(track.fault == Fault.WEAK)
     )
-    return Route(
+    route = Route(
         engine="grid" if graph is None else "neo4j",
         unit=trip.airspace.atlas.unit,
         threshold=trip.threshold,
@@ -50,8 +50,8 @@ def verified_route(
         gaps=gaps,
         waypoints=waypoints,
         graph=graph,
-        _evidence=Evidence(trip, track),
     )
+    return with_evidence(route, Evidence(trip, track))
 
 
 def _waypoints_with_handovers(

@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.airspace.airspace import Airspace
 from planner.airspace.blocks import Position
-from planner.common.errors import NoRouteError, Reason
+from planner.common.errors import InputError, NoRouteError, Reason
 from planner.common.wording import number
 from planner.planning.limits import Limits
 from planner.planning.polyline import length_m, polyline
@@ -53,7 +53,9 @@ def refusals(trips: Sequence[Trip], max_outage_m: float = 0.0) -> list[NoRouteEr
 
 def trip_of(error: NoRouteError) -> Trip:
     """Return the request that was refused."""
-    trip: Trip = vars(error)["_trip"]
+    trip: Trip | None = vars(error).get("_trip")
+    if trip is None:
+        raise InputError("Only a NoRouteError just as `plan` raised it can be drawn.")
     return trip
 
 

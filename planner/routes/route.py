@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from planner.common.errors import InputError
 from planner.routes.track import Track
 from planner.routes.trip import Trip
 
@@ -70,7 +71,10 @@ class Route:
     gaps: tuple[Gap, ...]
     waypoints: tuple[Waypoint, ...] = field(repr=False)
     graph: GraphInfo | None
-    _evidence: Evidence = field(repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The evidence holds the map, and perhaps its open file.
+        return {name: value for name, value in vars(self).items() if name != "_evidence"}
 
     @property
     def outage_m(self) -> float:
@@ -103,9 +107,18 @@ class Route:
         }
 
 
+def with_evidence(route: Route, evidence: Evidence) -> Route:
+    """Attach the evidence. It is no field, so that a changed copy of the route does not have it."""
+    vars(route)["_evidence"] = evidence
+    return route
+
+
 def evidence_of(route: Route) -> Evidence:
     """Return the request behind a route, and its cells."""
-    return route._evidence
+    evidence: Evidence | None = getattr(route, "_evidence", None)
+    if evidence is None:
+        raise InputError("Only a route just as `plan` returned it can be written or saved.")
+    return evidence
 
 
 def _waypoint_dict(waypoint: Waypoint) -> dict[str, Any]:

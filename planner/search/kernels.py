@@ -6,12 +6,15 @@ shows progress, notices Ctrl-C and enlarges whatever is full.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.event import Listener, register
 from numpy.typing import NDArray
 
+from planner.common import progress
 from planner.maps.precision import Floats, Ints
 
 FOUND, EXHAUSTED, PAUSED, FULL = range(4)
@@ -33,6 +36,26 @@ def compiled(function: F) -> F:
         return cast(F, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:
         return cast(F, numba.njit(error_model="numpy")(function))
+
+
+class _CompileNotice(Listener):
+    """Shows the seconds that compiling takes as a task of its own."""
+
+    def __init__(self) -> None:
+        self._tasks: dict[object, AbstractContextManager[object]] = {}
+
+    def on_start(self, event: Any) -> None:
+        dispatcher = event.data["dispatcher"]
+        if dispatcher.py_func.__module__.startswith("planner.") and not self._tasks:
+            self._tasks[dispatcher] = progress.task("Compiling the search, which happens once")
+            self._tasks[dispatcher].__enter__()
+
+    def on_end(self, event: Any) -> None:
+        if task := self._tasks.pop(event.data["dispatcher"], None):
+            task.__exit__(None, None, None)
+
+
+register("numba:compile", _CompileNotice())
 
 
 def doubled(array: Array) -> Array:

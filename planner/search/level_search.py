@@ -51,6 +51,7 @@ _EAST = np.array([1, 1, 0, -1, -1, -1, 0, 1])
 _NORTH = np.array([0, 1, 1, 1, 0, -1, -1, -1])
 _START = 8  # The "direction" that the start came from.
 _TAKEN = 2  # A taken cell's mark is this plus its direction.
+_FIRST_ROOM = 1 << 12  # Entries in each list; a power of two.
 
 # An entry packs a row, a column and a direction into one integer.
 _ROW_SHIFT, _COLUMN_SHIFT, _COLUMN_MASK = 28, 4, (1 << 24) - 1
@@ -70,7 +71,7 @@ def search_level(
     """Search a framed layer, marking the cells taken. Return the status and any route's cells."""
     offsets = _NORTH * width + _EAST
     # Each of six lists has entries and their f. List 0 is the stack; the rest are rings.
-    lists = np.empty((6, 1 << 12, 2), np.int64)
+    lists = np.empty((6, _FIRST_ROOM, 2), np.int64)
     heads, tails, f = np.zeros(6, np.int64), np.zeros(6, np.int64), np.zeros(1, np.int64)
     lists[0, 0, 0] = (start // width << _ROW_SHIFT) + (start % width << _COLUMN_SHIFT) + _START
     tails[0] = 1

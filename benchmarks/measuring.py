@@ -1,0 +1,42 @@
+"""Timing calls and commands."""
+
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def best_of(repeats, call):
+    """Return the least seconds that `call` takes, and its result."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def run_python(*arguments, status=0):
+    """Run Python, and return its seconds, its peak memory in GB and what it printed."""
+    command = [sys.executable, *map(str, arguments)]
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+    while True:
+        with suppress(psutil.Error):
+            peak = max(peak, process.memory_info().rss)
+        with suppress(subprocess.TimeoutExpired):
+            printed, _ = process.communicate(timeout=0.005)
+            break
+    if process.returncode != status:
+        sys.exit(f"Exit status {process.returncode}: {' '.join(command)}")
+    return time.perf_counter() - started, peak / 1e9, printed
+
+
+def run_planner(*arguments, status=0):
+    """Run a `planner` command, as `run_python` does."""
+    return run_python("-m", "planner", *arguments, status=status)

@@ -1,0 +1,89 @@
+"""Test maps, and the same shortest routes by other means."""
+
+import math
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+THRESHOLD = -85.0
+
+
+def noise_map(shape, *, speckled=False, seed=0):
+    """Return a float32 signal of which 70% passes THRESHOLD: smoothed noise, perhaps speckled."""
+    rng = np.random.default_rng(seed)
+    field = rng.standard_normal(shape, np.float32)
+    ndimage.gaussian_filter(field, 5, output=field)
+    field /= field.ravel()[::7].std()
+    if speckled:
+        for rows in np.array_split(field, 20):
+            rows += 0.5 * rng.standard_normal(rows.shape, np.float32)
+    field -= np.quantile(field.ravel()[::7], 0.3)
+    field *= 5
+    field += THRESHOLD
+    return field
+
+
+def far_corners(is_open, *, diagonals=True):
+    """Return the cells of the largest component that lie nearest to two opposite corners."""
+    labels, _ = ndimage.label(is_open, np.ones((3,) * is_open.ndim) if diagonals else None)
+    largest = np.bincount(labels.ravel()[::11])[1:].argmax() + 1
+    near = np.argwhere(labels[..., :200, :200] == largest)
+    far = np.argwhere(np.flip(labels)[..., :200, :200] == largest)
+    last = np.subtract(labels.shape, 1) - far[far.sum(axis=1).argmin()]
+    return tuple(near[near.sum(axis=1).argmin()].tolist()), tuple(last.tolist())
+
+
+def scipy_length(is_open, start, goal, spacing=None, *, corner_cutting=True):
+    """Build the sparse graph of an array of any dimension, and run SciPy's Dijkstra."""
+    spacing = spacing or (1,) * is_open.ndim
+    index = np.full(is_open.shape, -1, np.int32)
+    index[is_open] = np.arange(np.count_nonzero(is_open))
+    padded = np.pad(index, 1, constant_values=-1)
+
+    def moved(step):
+        return padded[
+            tuple(slice(1 + by, 1 + by + n) for by, n in zip(step, index.shape, strict=True))
+        ]
+
+    tails, heads, weights = [], [], []
+    for step in product((-1, 0, 1), repeat=is_open.ndim):
+        if step > (0,) * is_open.ndim:
+            needed = [step] if corner_cutting else product(*({0, by} for by in step))
+            is_edge = np.logical_and.reduce([is_open, *(moved(each) >= 0 for each in needed)])
+            tails.append(index[is_edge])
+            heads.append(moved(step)[is_edge])
+            weights.append(np.full(len(tails[-1]), math.hypot(*np.multiply(step, spacing))))
+    where, nodes = (np.concatenate(tails), np.concatenate(heads)), int(index.max()) + 1
+    graph = coo_array((np.concatenate(weights), where), shape=(nodes, nodes)).tocsr()
+    del tails, heads, weights, where
+    return dijkstra(graph, directed=False, indices=index[start])[index[goal]]
+
+
+def visibility_length(is_open, start, goal, *, corner_cutting=True):
+    """Return the exact shortest any-angle length between two points (x, y), in cells.
+
+    It is Dijkstra over all convex corners, with Shapely deciding who sees whom.
+    """
+    import shapely
+
+    closed = np.pad(~is_open, 1, constant_values=True)
+    around = np.array([closed[:-1, :-1], closed[:-1, 1:], closed[1:, :-1], closed[1:, 1:]])
+    is_pinch = (around.sum(axis=0) == 2) & (around[0] == around[3])
+    corners = np.argwhere((around.sum(axis=0) == 1) | (is_pinch & corner_cutting))[:, ::-1]
+    points = np.concatenate([[start, goal], corners])
+    j, i = np.nonzero(is_open)
+    free = shapely.union_all(shapely.box(i, j, i + 1, j + 1))
+    if not corner_cutting:
+        y, x = np.nonzero(is_pinch)
+        free = free.difference(
+            shapely.union_all(shapely.box(x - 1e-6, y - 1e-6, x + 1e-6, y + 1e-6))
+        )
+    shapely.prepare(free)
+    tails, heads = np.triu_indices(len(points), 1)
+    sees = shapely.covers(free, shapely.linestrings(np.stack([points[tails], points[heads]], 1)))
+    lengths = np.linalg.norm(points[tails] - points[heads], axis=1)[sees]
+    graph = coo_array((lengths, (tails[sees], heads[sees])), shape=(len(points),) * 2).tocsr()
+    return dijkstra(graph, directed=False, indices=0)[1]

@@ -1,0 +1,174 @@
+"""Requests that are refused before any work, and options that choose for the user."""
+
+import logging
+import math
+import pickle
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+
+import planner
+from planner.planning import engines, kappa
+from planner.search import sizes
+from tests.drawn import drawn_map, plan_on
+from tests.reference import random_case
+
+FLAT, TALL = drawn_map(["...", "..."]), drawn_map(["..."], ["..."], ["..."])
+SHAPED = {"height_range_m": (50, 70), "start": (5, 5, 50), "goal": (25, 5, 70)}
+
+
+@pytest.mark.parametrize(
+    ("radio_map", "changes", "message"),
+    [
+        (FLAT, {"start": (-0.01, 5)}, "The start -0.01,5 is off the map.*x 0 to 30 m"),
+        (FLAT, {"goal": (5, 20.01)}, "The goal 5,20.01 is off the map"),
+        (FLAT, {"goal": (5, math.nan)}, "two or three finite numbers"),
+        (FLAT, {"goal": "55"}, "two or three finite numbers"),
+        (FLAT, {"goal": 5}, "two or three finite numbers"),
+        (FLAT, {"latlon": True}, "--anchor"),
+        (FLAT, {"threshold": math.nan}, "finite number"),
+        (FLAT, {"threshold": "low"}, "must be a number"),
+        (FLAT, {"threshold": 5}, "another unit.*-80.00 to -80.00"),
+        (FLAT, {"kappa": 0}, "--kappa must be a whole number from 1"),
+        (FLAT, {"kappa": 2.5}, "--kappa must be a whole number from 1"),
+        (FLAT, {"kappa": "auto", "tolerance": -1}, "tolerance"),
+        (FLAT, {"clearance_m": -1}, "--clearance"),
+        (FLAT, {"clearance_m": math.nan}, "--clearance"),
+        (FLAT, {"max_outage_m": math.inf}, "--max-outage"),
+        (FLAT, {"handover_cost_m": -1}, "--handover-cost"),
+        (FLAT, {"engine": "fast"}, "auto, neo4j or grid"),
+        (FLAT, {"max_outage_m": 5, "kappa": 2}, "cannot be used with --kappa"),
+        (FLAT, {"max_outage_m": 5, "kappa": "auto"}, "cannot be used with --kappa"),
+        (FLAT, {"max_outage_m": 5, "smooth": True}, "cannot be used with --smooth"),
+        (FLAT, {"max_outage_m": 5, "clearance_m": 1}, "cannot be used with --clearance"),
+        (FLAT, {"max_outage_m": 5, "handover_cost_m": 0}, "cannot be used with --handover-cost"),
+        (FLAT, {"handover_cost_m": 0, "engine": "neo4j"}, "cannot be used with --engine neo4j"),
+        (TALL, {**SHAPED, "handover_cost_m": 5}, "cannot be used with --height-range"),
+        (TALL, {}, "several heights: 50, 60, 70 m"),
+        (TALL, {"height_m": 55}, "no layer at 55 m. Its heights are 50, 60, 70 m"),
+        (TALL, {"height_m": 50, "goal": (25, 5, 60)}, "one height, not 50, 60 m"),
+        (TALL, {**SHAPED, "height_m": 50}, "not both"),
+        (TALL, {**SHAPED, "height_range_m": (70, 50)}, "LOW,HIGH"),
+        (TALL, {**SHAPED, "height_range_m": (51, 59)}, "no layer from 51 to 59 m"),
+        (TALL, {**SHAPED, "height_range_m": (50, 65)}, "outside the layers in use: 50, 60 m"),
+        (TALL, {**SHAPED, "goal": (25, 5)}, "The goal needs a height"),
+        ("map.h5", {}, "open_map"),
+    ],
+)
+def test_bad_request_is_refused_by_cause(radio_map, changes, message):
+    request = {"start": (5, 5), "goal": (25, 5), "threshold": -85, "engine": "grid", **changes}
+    with pytest.raises(planner.InputError, match=message):
+        planner.plan(radio_map, **request)
+
+
+def test_a_misspelt_option_is_not_ignored():
+    with pytest.raises(TypeError, match="clearance"):
+        plan_on(["SG"], clearance=5)
+
+
+@pytest.mark.parametrize(
+    ("limit", "radio_map", "options"),
+    [
+        ("MAX_3D_POINTS", TALL, SHAPED),
+        ("MAX_GAP_CELLS", FLAT, {"max_outage_m": 5}),
+        ("MAX_HANDOVER_STATES", FLAT, {"handover_cost_m": 5}),
+    ],
+)
+def test_a_search_past_its_memory_limit_is_refused(monkeypatch, limit, radio_map, options):
+    monkeypatch.setattr(sizes, limit, 5)
+    with pytest.raises(planner.InputError, match="within 3 GB"):
+        planner.plan(radio_map, **{"start": (5, 5), "goal": (25, 5), "threshold": -85, **options})
+
+
+def test_latlon_ends_and_waypoints(caplog):
+    radio_map = drawn_map(["..."] * 3, anchor=(-33.9, 151.2))
+    ask = {"threshold": -85, "engine": "grid"}
+    by_metres = planner.plan(radio_map, (5, 5), (25, 25), **ask)
+    ends = [(point.lat, point.lon) for point in by_metres.waypoints]
+    assert ends[0] == pytest.approx((-33.9 + 5 / 110_920, 151.2 + 5 / 92_490), abs=1e-7)
+    by_degrees = planner.plan(radio_map, *ends, latlon=True, **ask)
+    assert by_degrees.length_m == pytest.approx(by_metres.length_m, abs=1e-3)
+    assert {"lat", "lon"} <= by_degrees.to_dict()["waypoints"][0].keys()
+    with pytest.raises(planner.InputError, match="add --latlon"):
+        planner.plan(radio_map, *ends, **ask)
+
+    # Here the degrees are also metres on the map.
+    planner.plan(drawn_map(["..."] * 3, anchor=(10, 20)), (10.0001, 20.0001), (5, 5), **ask)
+    assert "is read as metres" in caplog.text
+
+
+def test_auto_takes_the_grid_engine_and_says_why(monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "planner")
+    assert planner.plan(FLAT, (5, 5), (25, 5), threshold=-85, max_outage_m=5).engine == "grid"
+    assert "--max-outage needs it" in caplog.text
+    monkeypatch.setattr(engines, "AUTO_MAX_POINTS", 5)
+    assert planner.plan(FLAT, (5, 5), (25, 5), threshold=-85).graph is None
+    assert "the graph has 6 points" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_kappa_auto_is_the_largest_within_the_tolerance(seed):
+    case = random_case(seed, plain=True, largest=30)
+    case.signal[0] = np.where(
+        np.random.default_rng(seed).random(case.signal[0].shape) < 0.01, case.signal[0], -80
+    )
+    case.zones, lengths = [], {}
+    radio_map = case.radio_map()
+    ask = {"threshold": case.threshold, "engine": "grid", "corner_cutting": case.corner_cutting}
+    for value in (1, *kappa.KAPPAS):
+        answer = planner.plan_pairs(radio_map, {"": (case.start, case.goal)}, kappa=value, **ask)[
+            ""
+        ]
+        lengths[value] = getattr(answer, "length_m", math.inf)
+    route = planner.plan(radio_map, case.start, case.goal, kappa="auto", tolerance=0.1, **ask)
+    assert route.kappa == max(k for k, found in lengths.items() if found <= 1.1 * lengths[1])
+    assert route.length_m == lengths[route.kappa]
+
+
+def test_sweep_gives_each_kappa_its_own_limit_and_sizes():
+    case = random_case(11, plain=True, largest=30)
+    case.zones = []
+    ask = case.radio_map(), case.start, case.goal
+    rows = planner.sweep(*ask, kappas=(3, 1), steps=7, corner_cutting=case.corner_cutting)
+    assert [row.kappa for row in rows] == [1] * 7 + [3] * 7
+    assert rows[0].threshold == np.nanmin(np.fmax.reduce(case.signal, axis=0))
+    assert rows[6].threshold == case.limit()
+    for row in rows:
+        own = random_case(11, plain=True, largest=30)
+        own.zones, own.kappa = [], row.kappa
+        assert (row.nodes, row.relationships) == own.size(row.threshold)
+        assert row.length_m == pytest.approx(own.length(row.threshold), abs=1e-6)
+        assert row.limit == own.limit()
+
+
+@pytest.mark.parametrize(
+    ("unit", "power_dbm", "thresholds"),
+    [
+        ("paper-db", 23, [-50.3659, -42.4758]),
+        ("gain-db", 23, [-100.7318, -84.9516]),
+        ("dbm", None, [-77.7318, -61.9516]),
+    ],
+)
+def test_sweep_gives_the_expected_sinr(unit, power_dbm, thresholds):
+    radio_map = planner.RadioMap.from_array([[-60.0]], unit=unit, cell_size_m=1)
+    ask = {"kappas": [1], "thresholds": thresholds, "power_dbm": power_dbm}
+    rows = planner.sweep(radio_map, (0, 0), (1, 1), noise_dbm=-73, **ask)
+    assert [row.sinr_db for row in rows] == pytest.approx([-4.7318, 11.0484])
+    with pytest.raises(planner.InputError, match="--noise-dbm"):
+        planner.sweep(radio_map, (0, 0), (1, 1), **{**ask, "power_dbm": 23})
+
+
+def test_a_changed_route_cannot_be_written(tmp_path):
+    route = plan_on(["S.G"])
+    assert asdict(route)["length_m"] == 20
+    with pytest.raises(planner.InputError, match="just as `plan` returned it"):
+        planner.write(replace(route, waypoints=route.waypoints[::-1]), tmp_path / "route.csv")
+
+
+def test_results_can_be_sent_between_processes():
+    route = plan_on(["S.G"])
+    assert pickle.loads(pickle.dumps(route)) == route
+    with pytest.raises(planner.NoRouteError) as caught:
+        plan_on(["S~G"])
+    assert pickle.loads(pickle.dumps(caught.value)).to_dict() == caught.value.to_dict()

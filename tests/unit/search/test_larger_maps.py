@@ -1,0 +1,80 @@
+"""Maps large enough to fill the searches' queues and to need several calls of each kernel."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import planner
+from benchmarks.peers import THRESHOLD, far_corners, noise_map, scipy_length
+from planner.airspace.airspace import Airspace
+from planner.airspace.blocks import Node
+from planner.airspace.shaping import Shaping
+from planner.common import progress
+from planner.maps.radio_map import atlas_of
+from planner.search import engine, level_search
+from planner.search.engine import GridEngine
+
+
+def map_of(signal, **options):
+    return planner.RadioMap.from_array(signal, unit="gain-db", cell_size_m=1, **options)
+
+
+def centre(cell):
+    return cell[-1] + 0.5, cell[-2] + 0.5, *cell[:-2]
+
+
+@pytest.mark.parametrize("corner_cutting", [True, False])
+@pytest.mark.parametrize("speckled", [True, False])
+def test_level_search_and_limit(speckled, corner_cutting, monkeypatch):
+    monkeypatch.setattr(level_search, "_FIRST_ROOM", 16)
+    monkeypatch.setattr(level_search, "STEPS_PER_CALL", 1000)
+    monkeypatch.setattr(engine, "_MIN_POINTS_TO_PROBE", 1)
+    signal = noise_map((300, 420), speckled=speckled, seed=3)
+    start, goal = far_corners(signal >= THRESHOLD)
+    ask, rule = (map_of(signal), centre(start), centre(goal)), {"corner_cutting": corner_cutting}
+    limit = np.float32(planner.limit(*ask, **rule))
+    for threshold in (limit, limit - 2):
+        route = planner.plan(*ask, threshold=threshold, engine="grid", **rule)
+        assert route.length_m == pytest.approx(
+            scipy_length(signal >= threshold, start, goal, **rule)
+        )
+    assert scipy_length(signal > limit, start, goal, **rule) == np.inf or limit in (
+        signal[start],
+        signal[goal],
+    )
+
+
+@pytest.mark.parametrize("corner_cutting", [True, False])
+def test_search_in_3d(corner_cutting):
+    signal = noise_map((4, 150, 170), speckled=True)
+    start, goal = far_corners(signal >= THRESHOLD + 1)
+    radio_map = map_of(signal, axes="height,y,x", heights_m=range(4))
+    options = {"height_range_m": (0, 3), "corner_cutting": corner_cutting, "engine": "grid"}
+    route = planner.plan(radio_map, centre(start), centre(goal), threshold=THRESHOLD, **options)
+    wanted = scipy_length(signal >= THRESHOLD, start, goal, corner_cutting=corner_cutting)
+    assert route.length_m == pytest.approx(wanted, abs=1e-6)
+
+
+@pytest.mark.parametrize("kappa", [1, 2, 7])
+def test_reachable_blocks_are_one_component(kappa):
+    airspace = Airspace(atlas_of(map_of(noise_map((200, 240)))), Shaping(kappa))
+    grid = GridEngine(airspace, THRESHOLD + 2)
+    labels, _ = ndimage.label(grid.is_open[0], np.ones((3, 3)))
+    j, i = np.argwhere(labels)[len(labels)]
+    reached = grid.reachable(Node(0, j, i))[0]
+    assert (reached == (labels == labels[j, i]))[:-1, :-1].all()
+    assert (grid.is_open[0] == (labels > 0)).all()
+
+
+def test_a_long_search_returns_to_python_so_that_ctrl_c_stops_it():
+
+    def interrupt(_amount):
+        raise KeyboardInterrupt
+
+    signal = np.full((1200, 1200), -80, np.float32)
+    signal[:, -2] = np.nan
+    grid = GridEngine(Airspace(atlas_of(map_of(signal)), Shaping()), -85)
+    with progress.shown_by(lambda *_: nullcontext(interrupt)), pytest.raises(KeyboardInterrupt):
+        grid.path(Node(0, 0, 0), Node(0, 0, 1199))
