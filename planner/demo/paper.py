@@ -1,6 +1,7 @@
 """The experiment of Zhang and Zhang, arXiv 1905.05046, on a simulated city."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -56,7 +57,7 @@ def run_paper(folder: DemoFolder, engine: Engine) -> PaperDemo:
     rows = sweep(city, START, GOAL, height_m=HEIGHT_M, power_dbm=POWER_DBM, noise_dbm=NOISE_DBM)
 
     draw, station = partial(draw_map, city), city.station_names[0]
-    writers = {
+    writers: dict[str, tuple[str, Callable[[Path], None]]] = {
         "map": ("paper.h5", city.save),
         "layout": ("paper-layout.png", partial(draw, view="layout")),
         "station_heights": ("paper-station-heights.png", partial(draw, station=station)),

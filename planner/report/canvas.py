@@ -18,9 +18,9 @@ from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from planner.maps.atlas import Atlas
-from planner.maps.precision import Floats
 from planner.report import style
 from planner.report.frame import Frame
+from planner.report.outlines import Area
 
 PIXELS = 800  # The most along the side of a figure's only map.
 HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
@@ -81,12 +81,15 @@ def show_pixels(axes: Axes, frame: Frame, pixels: NDArray[Any], **looks: Any) ->
     return image
 
 
-def show_areas(axes: Axes, areas: Sequence[list[Floats]], **looks: Any) -> list[Artist]:
-    """Draw areas from `outlines`, and return their entry for the legend, if there are any."""
-    if not areas:
-        return []
-    rings = [Outline(ring, closed=True) for area in areas for ring in area]
-    return [axes.add_artist(PathPatch(Outline.make_compound_path(*rings), **looks))]
+def shape_of(*areas: Area) -> Outline:
+    """Return areas as one shape."""
+    rings = (Outline(ring, closed=True) for area in areas for ring in area.rings)
+    return Outline.make_compound_path(*rings)
+
+
+def show_areas(axes: Axes, areas: Sequence[Area], **looks: Any) -> list[Artist]:
+    """Draw areas alike, and return their entry for the legend, if there are any."""
+    return [axes.add_artist(PathPatch(shape_of(*areas), **looks))] if areas else []
 
 
 def show_masts(axes: Axes, atlas: Atlas) -> list[Artist]:

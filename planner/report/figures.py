@@ -57,16 +57,16 @@ def draw_routes(routes: Sequence[Route], path: Path) -> None:
     backdrop = _show_cells(axes, trips[0], frame) + _show_features(axes, trips[0], frame)
 
     legend: list[Artist] = []
-    are_alike = len({route.threshold for route in routes}) == 1
-    for route, points, (colour, dashes, _) in zip(routes, lines, cycle(_LINES)):
-        threshold = "" if are_alike else f" at {style.signal_text(route.threshold, route.unit)}"
+    are_alike = len(set(map(_conditions, trips))) == 1
+    for route, trip, points, (colour, dashes, _) in zip(routes, trips, lines, cycle(_LINES)):
+        conditions = "" if are_alike else f", {_conditions(trip)}"
         legend += axes.plot(
             *thinned(points[:, :2], _MAX_VERTICES).T,
             color=colour,
             ls=dashes,
             lw=2,
             path_effects=_CASING,
-            label=f"κ = {route.kappa}{threshold}: {route.length_m:,.1f} m",
+            label=f"κ = {route.kappa}{conditions}: {route.length_m:,.1f} m",
             zorder=7,
         )
     legend = legend if len(legend) <= len(_LINES) else []
@@ -82,6 +82,7 @@ def draw_routes(routes: Sequence[Route], path: Path) -> None:
         )
     legend += _show_ends(axes, trips, "Start", "Goal")
     subject = "route" if len(routes) == 1 else f"{len(routes):,} routes"
+    subject += " at" if are_alike else " over the cells at"
     _save_trip(figure, path, trips[0], frame, subject, "", legend + backdrop)
 
 
@@ -104,9 +105,10 @@ def draw_no_route(trip: Trip, error: NoRouteError, path: Path) -> None:
             marker="o",
             ms=3,
             label=f"Gap: {gap.text}",
-            zorder=9,
+            zorder=7,
         )
-        axes.plot(*gap.ends[:, :2].mean(axis=0), "o", ms=22, mfc="none", mec=style.INK, zorder=9)
+        # A ring, since a gap of a few cells is too short to see on a whole map.
+        axes.plot(*gap.ends[:, :2].mean(axis=0), "o", ms=22, mfc="none", mec=style.INK, zorder=7)
     legend += _show_ends(
         axes,
         [trip],
@@ -116,7 +118,7 @@ def draw_no_route(trip: Trip, error: NoRouteError, path: Path) -> None:
     limit = "\nNo threshold gives one"
     if error.limit is not None:
         limit = f"\nThe limit is {style.limit_text(error.limit, atlas.unit)}"
-    _save_trip(figure, path, trip, frame, "no route", limit, legend + backdrop)
+    _save_trip(figure, path, trip, frame, "no route at", limit, legend + backdrop)
 
 
 def draw_sweep(rows: Sequence[SweepRow], path: Path) -> None:
@@ -195,7 +197,7 @@ def _show_features(axes: Axes, trip: Trip, frame: Frame) -> list[Artist]:
     """Draw the masts, and the buildings and zones that reach the heights in use."""
     airspace = trip.airspace
     buildings, zones = (
-        outlines((each for each in group if each.height_m >= airspace.blocks.floors_m[0]), frame)
+        outlines(group, frame, airspace.blocks.floors_m[0])
         for group in (airspace.atlas.buildings, airspace.shaping.zones)
     )
     return [
@@ -218,6 +220,11 @@ def _show_ends(axes: Axes, trips: Sequence[Trip], start: str, goal: str) -> list
     return legend
 
 
+def _conditions(trip: Trip) -> str:
+    threshold = style.signal_text(trip.threshold, trip.airspace.atlas.unit)
+    return f"{heights_text(trip)}, threshold {threshold}"
+
+
 def _save_trip(
     figure: Figure,
     path: Path,
@@ -228,15 +235,13 @@ def _save_trip(
     legend: Sequence[Artist],
 ) -> None:
     atlas = trip.airspace.atlas
-    threshold = style.signal_text(trip.threshold, atlas.unit)
     notes = frame.caveats()
     if len(trip.airspace.layers) > 1:
         notes.append("All heights are shown together: a partly closed cell is open at some.")
     canvas.save(
         figure,
         path,
-        title=f"{style.label(atlas.name)}: {subject} at {heights_text(trip)}, "
-        f"threshold {threshold}{ending}",
+        title=f"{style.label(atlas.name)}: {subject} {_conditions(trip)}{ending}",
         legend=legend,
         notes=[*notes, *style.credit_of(atlas.made_by)],
     )

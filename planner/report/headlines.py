@@ -11,7 +11,7 @@ from planner.report.regions import Regions
 from planner.routes.route import Route, evidence_of
 from planner.routes.trip import Trip
 
-_ENGINES = {"neo4j": "Neo4j, with GDS Dijkstra", "grid": "the grid engine"}
+_ENGINES = {"neo4j": "Neo4j GDS Dijkstra", "grid": "the grid engine"}
 
 
 class Headline(NamedTuple):
@@ -52,17 +52,17 @@ def route_headlines(route: Route, speed_m_s: float) -> list[Headline]:
         Headline(
             "Detour",
             f"+{detour_m / straight_m if straight_m else 0:.1%}",
-            f"{detour_m:,.1f} m more than straight",
+            f"{detour_m:,.1f} m over straight",
         ),
         Headline(
             "Flight time",
             _duration(route.length_m / speed_m_s),
-            f"at {speed_m_s:g} m/s, without take-off and landing",
+            f"at {speed_m_s:g} m/s, start to goal",
         ),
         Headline(
             "Margin",
             f"{margin:+.2f} {'paper dB' if route.unit == 'paper-db' else 'dB'}",
-            f"weakest signal {route.min_signal:.2f} {style.unit_symbol(route.unit)}",
+            f"weakest {route.min_signal:.2f} {style.unit_symbol(route.unit)}",
             is_alert=margin < 0,
         ),
         Headline("Handovers", f"{route.handovers:,}", _handover_detail(route, speed_m_s)),
@@ -114,13 +114,13 @@ def request_rows(trip: Trip, route: Route | None) -> list[tuple[str, str]]:
     if atlas.stored_hash:
         rows.append(("Map hash", atlas.stored_hash[:16]))
     if route:
-        rows.append(("Found by", f"{_ENGINES[route.engine]}, and checked cell by cell"))
+        rows.append(("Found by", f"{_ENGINES[route.engine]}; verified"))
     return rows
 
 
 def _handover_detail(route: Route, speed_m_s: float) -> str:
     if route.handover_detour_m is None:
-        return "changes of the best server"
+        return "on the best servers"
     extra_m = max(route.handover_detour_m, 0)
     return (
         f"the best servers would need {route.best_server_handovers:,}; "

@@ -9,7 +9,6 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.collections import PathCollection
 from matplotlib.patches import Patch
-from matplotlib.path import Path as Outline
 
 from planner.common.errors import InputError
 from planner.common.output_files import PathLike, written_whole
@@ -95,7 +94,7 @@ def _draw_signal(atlas: Atlas, name: str | None, height_m: float | None, path: P
         image = canvas.show_pixels(axes, frame, signal, cmap=colours, vmin=low, vmax=high)
         height_m = atlas.heights_m[layer]
         axes.set_title(f"{number(height_m)} m above ground", fontsize=10)
-        tall = outlines((each for each in atlas.buildings if each.height_m >= height_m), frame)
+        tall = outlines(atlas.buildings, frame, height_m)
         entries = canvas.show_areas(
             axes, tall, fc="white", ec=style.INK, lw=0.5, label="Building that reaches this height"
         )
@@ -133,13 +132,8 @@ def _draw_layout(atlas: Atlas, path: Path) -> None:
     frame = Frame.of(atlas.grid, canvas.PIXELS)
     figure, (axes,) = canvas.map_panels(frame)
     # Low buildings first, so that a tower shows on its podium.
-    areas = [
-        (Outline.make_compound_path(*(Outline(ring, closed=True) for ring in area)), each.height_m)
-        for each in sorted(atlas.buildings, key=lambda each: each.height_m)
-        for area in outlines([each], frame)
-    ]
-    if areas:
-        shapes, heights_m = zip(*areas, strict=True)
+    if areas := sorted(outlines(atlas.buildings, frame), key=lambda area: area.height_m):
+        shapes, heights_m = list(map(canvas.shape_of, areas)), [area.height_m for area in areas]
         buildings = PathCollection(
             shapes, array=heights_m, cmap="cividis_r", edgecolors=style.INK, linewidths=0.3
         )

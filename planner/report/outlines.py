@@ -1,6 +1,7 @@
 """Buildings and zones as rings that a picture can fill."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -10,21 +11,32 @@ from planner.maps.precision import Floats
 from planner.report.frame import Frame
 
 
-def outlines(obstacles: Iterable[Obstacle], frame: Frame) -> list[list[Floats]]:
-    """Return the closed rings of each area that the obstacles close in a frame, largest first.
+class Area(NamedTuple):
+    """Closed rings: an outline, then holes that wind against it, as the nonzero fill rule needs."""
 
-    Holes wind against their outline, as the nonzero fill rule needs. Detail that is far smaller
-    than a pixel is left out.
+    rings: list[Floats]
+    height_m: float
+
+
+def outlines(obstacles: Iterable[Obstacle], frame: Frame, floor_m: float = 0.0) -> list[Area]:
+    """Return what the obstacles that reach `floor_m` close in a frame, largest first.
+
+    Detail that is far smaller than a pixel is left out.
     """
+    tall = [each for each in obstacles if each.height_m >= floor_m]
+    if not tall:
+        return []
     window = shapely.box(*frame.bounds_m)
-    areas = []
-    for obstacle in obstacles:
-        polygon = shapely.make_valid(shapely.Polygon(obstacle.rings[0], obstacle.rings[1:]))
-        areas.append(window - polygon if obstacle.closes_outside else window & polygon)
-    parts = shapely.get_parts(np.array(areas, object))
-    parts = parts[np.argsort(-shapely.area(parts), kind="stable")]
-    parts = shapely.simplify(parts[shapely.area(parts) > 0], frame.pixel_m / 20)
+    polygons = shapely.make_valid([shapely.Polygon(o.rings[0], o.rings[1:]) for o in tall])
+    closed = shapely.intersection(window, polygons)
+    fences = [n for n, each in enumerate(tall) if each.closes_outside]
+    closed[fences] = shapely.difference(window, polygons[fences])
+
+    parts, owners = shapely.get_parts(closed, return_index=True)
+    sizes = shapely.area(parts)
+    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    parts = shapely.orient_polygons(shapely.simplify(parts[order], frame.pixel_m / 20))
     return [
-        [np.asarray(ring.coords) for ring in shapely.get_rings(part)]
-        for part in shapely.orient_polygons(parts)
+        Area(list(map(shapely.get_coordinates, shapely.get_rings(part))), tall[owner].height_m)
+        for part, owner in zip(parts, owners[order], strict=True)
     ]

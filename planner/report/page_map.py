@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from planner.common.wording import counted, number
 from planner.maps.atlas import Atlas
 from planner.maps.earth import to_latlon
-from planner.maps.obstacle import Obstacle
 from planner.maps.precision import as_decimal
 from planner.report import style
 from planner.report.frame import Frame
-from planner.report.outlines import outlines
+from planner.report.outlines import Area, outlines
 from planner.report.overview import STATE_NAMES, Overview, colour_range, overview_of
 from planner.report.regions import REGION_LOOKS, Regions
 from planner.routes.trip import Trip
@@ -91,8 +90,7 @@ def map_data(trip: Trip, frame: Frame) -> tuple[Data, list[str]]:
         "goal": trip.goal,
     }
     for noun, obstacles in (("zone", airspace.shaping.zones), ("building", atlas.buildings)):
-        in_the_way = [each for each in obstacles if each.height_m >= edges_m[0]]
-        data[f"{noun}s"], left_out = _rings(in_the_way, frame)
+        data[f"{noun}s"], left_out = _rings(outlines(obstacles, frame, edges_m[0]))
         if left_out:
             notes.append(f"Shown only as closed cells, to save room: {counted(left_out, noun)}.")
     return data, notes
@@ -141,16 +139,16 @@ def _frame_data(frame: Frame) -> Data:
     }
 
 
-def _rings(obstacles: Sequence[Obstacle], frame: Frame) -> tuple[list[Any], int]:
+def _rings(areas: Sequence[Area]) -> tuple[list[Any], int]:
     """Return as many rings as there is room for, and how many areas were left out."""
     rings, room, left_out = [], _MAX_OUTLINE_VERTICES, 0
-    for area in outlines(obstacles, frame):
-        vertices = sum(len(ring) - 1 for ring in area)
+    for area in areas:
+        vertices = sum(len(ring) - 1 for ring in area.rings)
         if vertices > room:
             left_out += 1
             continue
         room -= vertices
-        rings += [rounded(ring[:-1], 2) for ring in area]
+        rings += [rounded(ring[:-1], 2) for ring in area.rings]
     return rings, left_out
 
 

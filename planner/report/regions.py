@@ -117,7 +117,8 @@ def _gap(blocks: Blocks, start: _Reach, goal: _Reach, step: int) -> Crossing | N
     # A pixel that both regions share is on the border of neither, if they surround it together.
     shared = np.argwhere(start.coarse & goal.coarse)[:_PLACES_REFINED]
     ours, theirs = (np.concatenate([_border(each.coarse), shared]) for each in (start, goal))
-    mine, yours = _nearest(blocks.centres(ours * scale), blocks.centres(theirs * scale))
+    slack_m = 3 * step * blocks.kappa * blocks.grid.cell_size_m
+    mine, yours = _nearest(blocks.centres(ours * scale), blocks.centres(theirs * scale), slack_m)
     if step == 1:
         return Crossing(blocks.centres(np.array([ours[mine[0]], theirs[yours[0]]])), True)
     crossings = []
@@ -135,8 +136,15 @@ def _border(region: Mask) -> Ints:
     return np.argwhere(region & ~binary_erosion(padded, border_value=1)[:, 1:-1, 1:-1])
 
 
-def _nearest(ours: Floats, theirs: Floats) -> tuple[Ints, Ints]:
-    """Return indexes into two lists of points, for the nearest pairs, nearest first."""
-    distances, partners = KDTree(theirs).query(ours)
+def _nearest(ours: Floats, theirs: Floats, slack_m: float = 1e-6) -> tuple[Ints, Ints]:
+    """Return indexes into two lists of points, for the nearest pair and then others.
+
+    The others are those within about `slack_m` of being as near.
+    """
+    tree = KDTree(theirs)
+    # A sample bounds the answer, which spares the tree its slowest searches, from far away.
+    bound = tree.query(ours[:: len(ours) // 500 + 1])[0].min() + slack_m
+    distances, partners = tree.query(ours, distance_upper_bound=bound)
     order = np.argsort(distances, kind="stable")[:_PLACES_REFINED]
+    order = order[np.isfinite(distances[order])]
     return order, partners[order]

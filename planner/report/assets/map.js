@@ -49,7 +49,7 @@ function routeTraces({ line, gaps, handovers }) {
     // A ring, since a gap of a few metres is too short to see on a whole map.
     marks(
       gapLines.map((points) => blend(points[0], points.at(-1), 0.5)),
-      { symbol: "circle-open", size: 24, color: GAP, line: { width: 3 } },
+      { symbol: "circle-open", size: 18, color: GAP, line: { width: 2 } },
     ),
     shown.handovers &&
       marks(handovers.place, { symbol: "diamond", size: 9, color: "#fff", line: outline }, { name: "handovers" }),
@@ -81,7 +81,7 @@ function contents() {
   ];
   const annotations = [
     ...(shown.masts ? mastLabels() : []),
-    gap && labelAt(middle, `Gap: ${gap.text}`, { yshift: -28, bgcolor: GAP }),
+    gap && gapLabel(gap),
     labelAt(data.start, data.regions?.isStartClosed ? "Start (closed)" : "Start"),
     labelAt(data.goal, data.regions?.isGoalClosed ? "Goal (closed)" : "Goal"),
   ];
@@ -97,6 +97,13 @@ function contents() {
       images: [backdrop(sheet, shown, group)],
     },
   ];
+}
+
+/** Return the gap's label, set off to one side so that it does not cover the gap. */
+function gapLabel({ ends: [from, to], text }) {
+  const angle = Math.atan2(to[1] - from[1], to[0] - from[0]);
+  const looks = { showarrow: true, arrowhead: 0, arrowcolor: GAP, standoff: 15, yshift: 0, bgcolor: GAP };
+  return labelAt(blend(from, to, 0.5), `Gap: ${text}`, { ...looks, ax: 75 * Math.sin(angle), ay: 45 * Math.cos(angle) });
 }
 
 /** Return one label for each mast, whose sectors share a place. */
@@ -233,9 +240,8 @@ async function drawMap() {
   const [x, y] = wholeRanges();
   byId("map-box").style.aspectRatio = (x[1] - x[0]) / (y[1] - y[0]);
   const axis = (text, range) => ({
-    title: { text, standoff: 4 },
+    title: { text },
     range,
-    automargin: true,
     exponentformat: "none",
     showgrid: false,
     zeroline: false,
@@ -246,14 +252,14 @@ async function drawMap() {
   const base = {
     xaxis: axis("x, east (m)", x),
     yaxis: { ...axis("y, north (m)", y), scaleanchor: "x", tickangle: -90 },
-    margin: { l: 38, r: 2, t: 2, b: 38 },
+    margin: { l: 46, r: 2, t: 2, b: 42 },
     font: FONT,
     plot_bgcolor: "#e9ebee",
     dragmode: "pan",
     hovermode: false,
     showlegend: false,
   };
-  await Plotly.newPlot(map, traces, { ...base, ...layout }, { ...CONFIG, scrollZoom: true, doubleClick: "reset" });
+  await Plotly.newPlot(map, traces, { ...base, ...layout }, { ...CONFIG, scrollZoom: true, doubleClick: false });
   await fitBackdrop();
   map.on("plotly_relayout", fitBackdrop);
   onPointing(map, readMap);

@@ -12,8 +12,8 @@ function profileLayout(title, yaxis, shapes) {
     x1,
     y0: 0,
     y1: 1,
-    fillcolor: GAP,
-    line: { color: GAP, width: 2 },
+    fillcolor: `${GAP}88`,
+    line: { color: GAP, width: 1 },
     layer: "below",
   }));
   // Fixed ranges leave a finger free to scroll the page.
@@ -46,10 +46,10 @@ function drawSignal() {
       showlegend: false,
     },
     stroke([[[0, data.threshold], [length, data.threshold]]], { color: "#a82a10", width: 1.5, dash: "dash" }, {
-      name: `Threshold ${+data.threshold.toFixed(4)}`,
+      name: `Threshold ${+data.threshold.toFixed(4)} ${data.unit}`,
     }),
     handovers.along.length && {
-      name: areNamed ? "Handover, to" : "Handover",
+      name: "Handover",
       x: handovers.along,
       y: handovers.signal,
       mode: "markers",
@@ -63,9 +63,9 @@ function drawSignal() {
   layout.showlegend = true;
   layout.annotations = named.flatMap((x, n) => {
     // A name needs room before the next handover, or the two would print on top of each other.
-    const name = data.stations[handovers.station[n]];
+    const name = `to ${data.stations[handovers.station[n]]}`;
     const roomPx = (((named[n + 1] ?? length) - x) / length) * (byId("profile").clientWidth - 60);
-    const looks = { yref: "paper", xanchor: "left", yanchor: "top", yshift: 0, font: { size: 11 } };
+    const looks = { yref: "paper", xanchor: "left", yanchor: "top", yshift: 0, xshift: 1, bgcolor: "#fff0", font: { size: 11 } };
     return roomPx > 7 * name.length + 4 ? [labelAt([x, 1], name, looks)] : [];
   });
   return Plotly.newPlot("profile", traces.filter(Boolean), layout, CONFIG);
