@@ -5,6 +5,7 @@ Run as `python -m benchmarks.grid [SIDE...]`. A side of 20,000 needs 12 GB.
 
 import math
 import sys
+from functools import partial
 
 import numpy as np
 from cstar.pathfinding import run_astar_2D
@@ -46,7 +47,7 @@ def compare(side, speckled):
     repeats = 15 if side <= 1000 else 5 if side <= 4000 else 2
     plan = answer(signal, start, goal)
     ours, route = best_of(repeats, plan)
-    smooth, _ = best_of(repeats, lambda: plan(smooth=True))
+    smooth, _ = best_of(repeats, partial(plan, smooth=True))
     del plan
     line = f"{side:>6,} {'speckled' if speckled else 'smooth  '} {ours:7.4f} s"
 

@@ -1,9 +1,10 @@
 """`RadioMap`: a map as users of the library hold it."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,6 +125,11 @@ class RadioMap:
     def content_hash(self) -> str:
         """A SHA-256 of all that bears on a route."""
         return self._atlas.content_hash
+
+    @property
+    def made_by(self) -> dict[str, Any]:
+        """How the map was made, as JSON values: the command and its settings, where known."""
+        return deepcopy(dict(self._atlas.made_by))
 
     def best_signal(self, height_m: float | None = None) -> Signal:
         """Return one layer's best-server signal as a new [y, x] array, NaN for no data."""

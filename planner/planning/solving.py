@@ -44,7 +44,7 @@ def solve(grid: GridEngine, trips: Sequence[Trip], wishes: Wishes) -> list[Route
         cells = grid if is_fine else GridEngine(airspace.reshaped(kappa=1), grid.threshold)
         claims = [claim and Claim(smoothed(cells, claim.points)) for claim in claims]
     return [
-        claim and verified_route(trip, claim, graph=info, max_outage_m=wishes.max_outage_m)
+        verified_route(trip, claim, graph=info, max_outage_m=wishes.max_outage_m) if claim else None
         for trip, claim in zip(trips, claims, strict=True)
     ]
 
@@ -61,7 +61,7 @@ def _with_gaps(grid: GridEngine, max_outage_m: float) -> Search:
     from planner.search.gap_search import search_with_gaps
 
     frame, levels = grid.frame, grid.frame.levels()
-    lowest = grid.airspace.lowest_open(grid.threshold)
+    lowest = float(grid.airspace.lowest_open(grid.threshold))
     return _shortest(
         lambda start, goal: search_with_gaps(frame, levels, lowest, start, goal, max_outage_m)
     )

@@ -56,8 +56,9 @@ def highest_level(frame: Frame, levels: Signal, start: Node, goal: Node) -> floa
         while status != FOUND:
             for flood, walker, target, shore in zip(_FLOODS, walkers, targets, shores, strict=True):
                 shore.make_room(len(DIRECTIONS))
-                walk = flood, walker, target, steps
-                status = _spread(levels, marks, level, *walk, *rules, *shore.arrays)
+                status = _spread(
+                    levels, marks, level, flood, walker, target, steps, *rules, *shore.arrays
+                )
                 if status == EXHAUSTED:
                     return None
                 if status == FOUND:
@@ -113,7 +114,7 @@ def _spread(
             mark = marks[other]
             if mark & flood and (mark < _ASHORE or levels[other] < level):
                 continue
-            passable = crossed = np.float64(levels[other])
+            passable = crossed = float(np.float64(levels[other]))
             if may_be_uneven:
                 crossed = step_level(uneven_keys, uneven_levels, cell, direction)
             if min(passable, crossed) >= level:

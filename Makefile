@@ -1,0 +1,44 @@
+# Each target sets up .venv first, with the versions in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+
+.PHONY: demo test lint benchmarks pins
+
+demo: .venv/has-planner
+	$(BIN)/planner demo
+
+# Whatever the tests and their servers write goes in one folder, which is removed at the end.
+test: .venv/has-test .venv/has-browser
+	@scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+		TMPDIR="$$scratch" MPLCONFIGDIR="$$scratch/matplotlib" $(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/has-lint .venv/has-test
+	$(BIN)/ruff check --no-cache .
+	$(BIN)/ruff format --no-cache --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+benchmarks: .venv/has-benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Needs uv. Add ARGS=--upgrade to move to the newest versions.
+pins:
+	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
+		--no-annotate pyproject.toml -o constraints.txt $(ARGS)
+
+.venv/has-planner: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "The planner needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	@echo "Installing the planner and its libraries into .venv. This takes a minute or two."
+	$(PYTHON) -m venv .venv
+	$(INSTALL) .
+	@touch $@
+
+.venv/has-test .venv/has-lint .venv/has-benchmarks: .venv/has-%: .venv/has-planner
+	$(INSTALL) '.[$*]'
+	@touch $@
+
+.venv/has-browser: .venv/has-test
+	@command -v chromium || command -v google-chrome || $(BIN)/playwright install chromium || \
+		echo "Chromium could not be installed, so the tests that need it will be skipped."
+	@touch $@
