@@ -16,10 +16,13 @@ from planner.readers.text import read_json
 _WIDEST_IN_DEGREES = 0.5
 
 
-def read_footprints(path: Path, default_height_m: float | None = None) -> tuple[Drawing, bool]:
+def read_footprints(
+    path: Path, default_height_m: float | None, *, in_own_metres: bool
+) -> tuple[Drawing, bool]:
     """Return a file's footprints, and whether they are in WGS 84 rather than a map's metres.
 
-    A footprint with no `height` takes `default_height_m`, or is refused.
+    A footprint with no `height` takes `default_height_m`, or is refused. A file that declares a
+    projection in metres stays `in_own_metres` if asked, and is otherwise moved to WGS 84.
     """
     drawing = geojson_drawing(read_json(path), str(path))
     if not drawing.outlines:
@@ -38,6 +41,8 @@ def read_footprints(path: Path, default_height_m: float | None = None) -> tuple[
         drawing = replace(drawing, outlines=tuple(outlines))
     declared = placing.declared_crs(drawing)
     if declared and not declared.is_geographic:
+        if in_own_metres and all(axis.unit_conversion_factor == 1 for axis in declared.axis_info):
+            return drawing, False
         return placing.in_wgs84(drawing), True
     widths = [np.ptp(outline.rings[0], axis=0).max() for outline in drawing.outlines]
     if np.median(widths) > _WIDEST_IN_DEGREES:

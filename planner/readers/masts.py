@@ -12,8 +12,7 @@ from planner.maps.grid import MAX_COORDINATE_M
 from planner.maps.precision import Floats
 from planner.readers.tables import Table, read_table
 
-NAME_COLUMNS = ("station", "name", "station name", "id", "station id", "site", "site name")
-NAME_COLUMNS += ("site id", "mast", "cell", "cell id")
+NAME_COLUMNS = ("station", "name", "id", "station id", "site", "site name", "site id", "cell id")
 _POWER_COLUMNS = ("power", "tx power", "transmit power")
 _HEIGHT_COLUMNS = ("height", "mast height", "antenna height", "height agl", "agl", "z", "h")
 

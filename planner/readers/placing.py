@@ -217,7 +217,7 @@ def _either_way(outline: Outline, shape: Any) -> Any:
         for start, end in zip(ring.tolist(), np.roll(ring, -1, axis=0).tolist(), strict=True):
             corners.append(start)
             if between := int(math.dist(start, end) / _STEP_DEGREES):
-                corners += _WGS84.npts(*start, *end, between)
+                corners += _WGS84.npts(start[0], start[1], end[0], end[1], between)
         rings.append(np.array(corners))
     if sum(map(len, rings)) == sum(map(len, outline.rings)):
         return shape

@@ -4,12 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from pyproj import CRS
 
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.common.wording import counted
-from planner.maps.earth import require_place, to_metres
+from planner.maps.earth import require_place
 from planner.maps.grid import Grid
 from planner.maps.obstacle import Obstacle
 from planner.readers import placing
@@ -25,15 +24,13 @@ MAX_ZONE_BYTES = 32_000_000
 # In a file whose numbers could be degrees, zones narrower than the first are surely not in metres,
 # and zones narrower than the second are in doubt.
 _SURELY_DEGREES, _PERHAPS_DEGREES = 0.09, 2.0
-_ASSUMED_REACH_M = 50_000
 
 
-def read_zones(path: Path, crs: str | None, grid: Grid | None = None) -> tuple[Obstacle, ...]:
+def read_zones(path: Path, crs: str | None, grid: Grid) -> tuple[Obstacle, ...]:
     """Return a file's zones in the metres of a map whose place on Earth is `crs`.
 
     The file is in latitude and longitude, or in metres if `crs` is None. The map's `grid` tells
-    swapped coordinates and far zones apart; without it, the map is taken to be near the middle
-    of `crs`.
+    which zones are far away, and which have their coordinates swapped.
     """
     drawing, is_fence = _read_drawing(path)
     if not drawing.outlines:
@@ -45,13 +42,12 @@ def read_zones(path: Path, crs: str | None, grid: Grid | None = None) -> tuple[O
             progress.note(f"{path} is read in metres, north first, as a fence has latitude first.")
         zones = placing.placed_in_metres(drawing)
     else:
-        bounds_m = grid.bounds_m if grid else _middle_of(crs)
-        zones, far = placing.placed_on_earth(placing.in_wgs84(drawing), crs, bounds_m)
+        zones, far = placing.placed_on_earth(placing.in_wgs84(drawing), crs, grid.bounds_m)
         if not zones and placing.widest_outline(drawing) >= _PERHAPS_DEGREES and not drawing.crs:
-            _refuse_metres(drawing, bounds_m)
+            _refuse_metres(drawing, grid.bounds_m)
         if far:
             progress.note(f"Left out {counted(far, 'zone')} of {path}, far from the map.")
-    if grid and not any(_touches(zone, grid) for zone in zones):
+    if not any(_touches(zone, grid) for zone in zones):
         progress.warn(f"No zone of {path} touches the map. Check that the file belongs to it.")
     return tuple(zones)
 
@@ -76,7 +72,7 @@ def _read_drawing(path: Path) -> tuple[Drawing, bool]:
     return geojson_drawing(document, str(path)), False
 
 
-def _refuse_degrees(drawing: Drawing, grid: Grid | None) -> None:
+def _refuse_degrees(drawing: Drawing, grid: Grid) -> None:
     """Refuse degrees on a map in bare metres, where they would close a speck and no more."""
     corners = placing.corners_of(drawing)
     if np.abs(corners).max() > 360 or np.abs(corners).max(axis=0).min() > 90:
@@ -86,7 +82,7 @@ def _refuse_degrees(drawing: Drawing, grid: Grid | None) -> None:
     if width == 0:  # Circles alone: their centres are all that there is to go by.
         in_degrees = np.ptp(corners, axis=0).max() < _PERHAPS_DEGREES and (corners % 2.5).any()
     else:
-        is_on_map = grid is None or grid.cell_at(*corners[0]) is not None
+        is_on_map = grid.cell_at(*corners[0]) is not None
         is_plausible = is_on_map and not drawing.edges_may_curve
         in_degrees = width < (_SURELY_DEGREES if is_plausible else _PERHAPS_DEGREES)
     if in_degrees or (declared and declared.is_geographic):
@@ -105,13 +101,6 @@ def _refuse_metres(drawing: Drawing, bounds_m: placing.Bounds) -> None:
             f"{drawing.source} seems to be in metres: as degrees it lies far from the map. "
             "A map with a place on Earth takes zones in latitude and longitude."
         )
-
-
-def _middle_of(crs: str) -> placing.Bounds:
-    if area := CRS.from_user_input(crs).area_of_use:
-        x, y = to_metres(crs, [area.south, area.north], [area.west, area.east])
-        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
-    return -_ASSUMED_REACH_M, -_ASSUMED_REACH_M, _ASSUMED_REACH_M, _ASSUMED_REACH_M
 
 
 def _touches(zone: Obstacle, grid: Grid) -> bool:

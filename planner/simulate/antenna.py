@@ -19,7 +19,8 @@ def element_gain_dbi(zenith_deg: Floats, off_axis_deg: Floats) -> Floats:
     """Return one element's gain. The zenith angle is 0 straight up and 90 at the horizon."""
     vertical_db = np.minimum(12 * ((zenith_deg - 90) / 65) ** 2, 30)
     horizontal_db = np.minimum(12 * (((off_axis_deg + 180) % 360 - 180) / 65) ** 2, 30)
-    return _ELEMENT_PEAK_DBI - np.minimum(vertical_db + horizontal_db, 30)
+    gain_dbi: Floats = _ELEMENT_PEAK_DBI - np.minimum(vertical_db + horizontal_db, 30)
+    return gain_dbi
 
 
 def array_gain_db(zenith_deg: Floats, downtilt_deg: float) -> Floats:

@@ -44,8 +44,11 @@ def build_city(settings: Settings) -> City:
     masts, masts_in_degrees = _given_masts(settings)
     footprints, footprints_in_degrees = None, False
     if settings.buildings is not None:
-        path = Path(settings.buildings)
-        footprints, footprints_in_degrees = read_footprints(path, settings.building_height_m)
+        footprints, footprints_in_degrees = read_footprints(
+            Path(settings.buildings),
+            settings.building_height_m,
+            in_own_metres=bool(masts) and not masts_in_degrees and settings.anchor is None,
+        )
 
     anchor = settings.anchor
     if anchor is None and (masts_in_degrees or footprints_in_degrees):

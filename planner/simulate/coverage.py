@@ -11,7 +11,7 @@ from planner.maps.precision import Floats, Signal
 from planner.maps.station import Station
 from planner.simulate import antenna
 from planner.simulate.models import MODELS, NEAREST_ON_GROUND_M, Channel, Links
-from planner.simulate.settings import Settings
+from planner.simulate.settings import Settings, db_per
 from planner.simulate.shadowing import MAX_DEVIATIONS, ShadowField
 from planner.simulate.sight import Skyline
 from planner.simulate.transmitters import Transmitter
@@ -132,7 +132,7 @@ class Site:
         """Yield each transmitter's signal in the map's unit, NaN where it is below ε."""
         zenith_deg = np.degrees(np.arctan2(links.ground_m, links.height_m - links.mast_height_m))
         array_gains_db: dict[float, Floats] = {}
-        scale = 0.5 if self._scene.unit == "paper-db" else 1.0
+        scale = 1 / db_per(self._scene.unit)
         for each in self._transmitters:
             gain_db = -loss_db
             if each.azimuth_deg is not None:

@@ -16,8 +16,8 @@ from planner.simulate.models import MODELS
 
 MAX_RANDOM_BUILDINGS = 100_000
 
-# Chosen by `python -m benchmarks.paper_seed`, as the layout that behaves most like the paper's.
-PAPER_SEED = 0
+# Chosen, since its layout behaves as the paper's does; benchmarks/paper_seed.py has the measure.
+PAPER_SEED = 194_923
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
@@ -129,6 +129,11 @@ class Settings:
             is_file = isinstance(values[key], str | os.PathLike)
             values[key] = Path(values[key]).name if is_file else None
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
+
+
+def db_per(unit: str) -> int:
+    """Return how many dB of power one step of a map's unit is: the paper's are amplitudes."""
+    return 2 if unit == "paper-db" else 1
 
 
 def _check_choice(value: str | None, choices: list[str], option: str) -> None:

@@ -19,7 +19,7 @@ from planner.simulate import models
 from planner.simulate.city import City, build_city
 from planner.simulate.coverage import Scene, Site
 from planner.simulate.per_station import some_names
-from planner.simulate.settings import Settings
+from planner.simulate.settings import Settings, db_per
 from planner.simulate.sight import Skyline
 from planner.simulate.transmitters import Transmitter, transmitters_on
 
@@ -89,6 +89,8 @@ def simulate_map(
     sites = _sites(city, transmitters, settings, unit)
     computed = _computed(sites, workers or os.cpu_count() or 1)
     _report_reach(list(computed.values()), city)
+    if not city.buildings:
+        progress.note("With no buildings, the loss is an average: real shadows are deeper.")
     _warn_beyond_model(sites, settings)
     atlas = Atlas(
         city.grid,
@@ -176,8 +178,7 @@ def _made_by(
     west, south, east, north = city.grid.bounds_m
     epsilon = settings.epsilon
     if epsilon is None:
-        lowest_db = min(each.epsilon_db + each.power_dbm for each in transmitters)
-        epsilon = lowest_db / 2 if unit == "paper-db" else lowest_db
+        epsilon = max(each.epsilon_db + each.power_dbm for each in transmitters) / db_per(unit)
     return {
         "command": "simulate",
         **settings.to_dict(),

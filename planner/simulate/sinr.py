@@ -21,11 +21,13 @@ from planner.maps.radio_map import RadioMap, atlas_of
 from planner.maps.station import Station
 from planner.readers.masts import check_within
 from planner.simulate.per_station import PerStation, by_station
+from planner.simulate.settings import db_per
 
 # A larger result is kept in a temporary file until the map is closed.
 MAX_VALUES_IN_MEMORY = 100_000_000
 _PIECE_VALUES = 4_000_000
 _NOISES_DBM = (-250.0, 0.0)
+_NEGLIGIBLE_DB = 10  # An interferer this far below the noise costs 0.4 dB.
 _LOG_PER_DB = math.log(10) / 10
 
 
@@ -50,6 +52,7 @@ def sinr_map(
     names = radio_map.station_names
     loads = by_station(load, names, "--load")
     powers_dbm = by_station(0.0 if power_dbm is None else power_dbm, names, "--power-dbm")
+    _warn_if_optimistic(atlas, powers_dbm, loads, float(noise_dbm))
     made_by = {
         "command": "sinr",
         "noise_dbm": float(noise_dbm),
@@ -93,10 +96,20 @@ def _check_source(atlas: Atlas, *, has_power: bool) -> None:
         raise InputError("The map is in dbm, so it includes the power. Leave out --power-dbm.")
     if atlas.unit != "dbm" and not has_power:
         raise InputError(f"The map is in {atlas.unit}, so it needs the power: give --power-dbm.")
+
+
+def _warn_if_optimistic(atlas: Atlas, powers_dbm: Floats, loads: Floats, noise_dbm: float) -> None:
     if atlas.made_by.get("command") == "survey":
         progress.warn(
             "A surveyed map lacks the interferers that were not heard, so this SINR is optimistic."
         )
+    if (epsilon := atlas.made_by.get("epsilon")) is not None and loads.any():
+        cut_dbm = db_per(atlas.unit) * epsilon + powers_dbm[loads > 0].max()
+        if cut_dbm + 10 * math.log10(loads.max()) > noise_dbm - _NEGLIGIBLE_DB:
+            progress.warn(
+                f"The simulation cut each station at {cut_dbm:.0f} dBm, which is not far below the "
+                "noise, so this SINR may be optimistic. Simulate again with a lower --epsilon."
+            )
 
 
 def _recorded(values: Floats, names: Sequence[str]) -> float | dict[str, float]:
@@ -168,17 +181,16 @@ def _sinr_in(
     """Yield each station's index, its place within the piece, and its SINR there.
 
     Taking a station's own share from the total would cancel all digits of the rest when it is far
-    stronger. So the strongest share is kept apart from the rest, and is subtracted from first.
+    stronger. So the strongest share is kept apart from the rest, and the subtraction is from it.
     """
     _, rows, columns = piece
     shape = (rows.stop - rows.start, columns.stop - columns.start)
     strongest, rest = np.zeros(shape), np.zeros(shape)
-    db_per_unit = 2 if atlas.unit == "paper-db" else 1
     heard = []
     for index in present:
         if overlap := atlas.stations[index].overlap(*piece):
             where, signal = overlap
-            snr_db = db_per_unit * signal.astype(np.float64) + power_over_noise_db[index]
+            snr_db = db_per(atlas.unit) * signal.astype(np.float64) + power_over_noise_db[index]
             share = np.fmax(loads[index] * np.exp(snr_db * _LOG_PER_DB), 0)  # 0 for no data.
             rest[where] += np.minimum(strongest[where], share)
             np.maximum(strongest[where], share, out=strongest[where])

@@ -8,7 +8,7 @@ from planner.common.errors import InputError
 from planner.common.wording import number
 from planner.maps.atlas import check_station_count
 from planner.readers.masts import SECTOR_MARK, Mast
-from planner.simulate.settings import Settings
+from planner.simulate.settings import Settings, db_per
 
 _AZIMUTHS_DEG = (0.0, 120.0, 240.0)
 _DOWNTILT_DEG = 10.0
@@ -51,7 +51,7 @@ def transmitters_on(masts: list[Mast], settings: Settings) -> tuple[list[Transmi
             )
         epsilon_db = settings.default_epsilon_gain_db
         if settings.epsilon is not None:
-            epsilon_db = settings.epsilon * (2 if unit == "paper-db" else 1) - power_dbm
+            epsilon_db = settings.epsilon * db_per(unit) - power_dbm
         downtilt_deg = _first(mast.downtilt_deg, settings.downtilt_deg)
         downtilt_deg = _DOWNTILT_DEG if downtilt_deg is None else downtilt_deg
         for name, azimuth_deg in _antennas(mast, has_sectors, is_shared=uses[mast.name] > 1):

@@ -92,13 +92,12 @@ def test_a_polygon_with_a_hole_lands_where_it_was_drawn(read, write, crs):
     assert (zone.height_m, zone.closes_outside) == (math.inf, False)
 
 
-@pytest.mark.parametrize("crs", [MUNICH, "EPSG:32632"])
-def test_the_grid_may_be_left_out(read, crs):
-    ring = degrees(OUTER)
-    (zone,) = read(feature(ring), crs, None)
+def test_a_map_in_utm(read):
+    ring, grid = degrees(OUTER), Grid(400, 400, 5, 690_000, 5_334_000)
+    (zone,) = read(feature(ring), "EPSG:32632", grid)
     assert shape_of(zone).area == pytest.approx(60_000, rel=1e-3)
     with pytest.raises(InputError, match="swapped"):
-        read(feature(swapped(ring)), crs, None)
+        read(feature(swapped(ring)), "EPSG:32632", grid)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +129,7 @@ def test_kml_saved_again_in_another_encoding(read, encoding):
 def test_kmz(tmp_path):
     with zipfile.ZipFile(tmp_path / "zones.kmz", "w") as archive:
         archive.writestr("doc.kml", kml(OUTER))
-    assert shape_of(read_zones(tmp_path / "zones.kmz", None)[0]).area == 60_000
+    assert shape_of(read_zones(tmp_path / "zones.kmz", None, GRID)[0]).area == 60_000
 
 
 def test_every_part_of_a_collection_is_a_zone(read):
@@ -259,4 +258,4 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "zones.geojson").open("wb") as file:
         file.truncate(MAX_ZONE_BYTES + 1)
     with pytest.raises(InputError, match="too large"):
-        read_zones(tmp_path / "zones.geojson", None)
+        read_zones(tmp_path / "zones.geojson", None, GRID)

@@ -1,0 +1,80 @@
+"""The time and memory of `planner simulate` and `planner sinr`, and how they grow.
+
+Run as `python -m benchmarks.simulate [FOOTPRINTS.geojson]`; docs/simulation.md names the data.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from planner.simulate.simulation import simulate_map
+
+FOOTPRINTS = Path(__file__).resolve().parents[2] / "shared/data/buildings/bd_demo_2.json"
+CITY = [
+    "--size",
+    2000,
+    "--station-count",
+    7,
+    "--antenna",
+    "sector",
+    "--heights",
+    "40,60,80,100,120",
+]
+
+
+def run(*arguments):
+    """Run a command, and return its seconds and its peak memory in GB."""
+    command = [sys.executable, "-m", "planner", *map(str, arguments), "--overwrite"]
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, process.memory_info().rss)
+        time.sleep(0.01)
+    if process.returncode:
+        sys.exit(f"Failed: {' '.join(command)}")
+    return time.perf_counter() - started, peak / 1e9
+
+
+def seconds(**options):
+    started = time.perf_counter()
+    simulate_map(**options)
+    return time.perf_counter() - started
+
+
+def main():
+    footprints = Path(sys.argv[1]) if len(sys.argv) > 1 else FOOTPRINTS
+    buildings = ["--buildings", footprints]
+    if not footprints.exists():
+        print(f"There is no {footprints}, so 3,000 random cuboids stand in.")
+        buildings = ["--building-count", 3000]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "map.h5"
+        time_s = min(run("simulate", "--preset", "paper", "-o", path)[0] for _ in range(2))
+        print(f"Preset: {time_s:.2f} s, {time_s / 3:.2f} of the 3 s allowed")
+        for label, extra in (("2 km city", []), ("With shadowing", ["--shadowing"])):
+            time_s, peak_gb = run("simulate", *CITY, *buildings, *extra, "-o", path)
+            print(
+                f"{label}: {time_s:.1f} s and {peak_gb:.2f} GB, "
+                f"{time_s / 60:.2f} of the minute and {peak_gb / 2:.2f} of the 2 GB allowed"
+            )
+        link = ["--power-dbm", 23, "--noise-dbm", -73, "--load", 0.5]
+        time_s, peak_gb = run("sinr", path, *link, "-o", path)
+        print(f"Its SINR: {time_s:.1f} s and {peak_gb:.2f} GB")
+
+    masts = [(1000 + 200 * n, 1500, 25) for n in range(8)]
+    city = {"stations": masts, "antenna": "sector", "epsilon": -80}
+    alone_s, small_s = (seconds(**city, size_m=4000, workers=n) for n in (1, None))
+    print(f"{os.cpu_count()} cores: {alone_s / small_s:.2f} times as fast as one")
+    city["stations"] = [(x + 40_000, y + 40_000, height) for x, y, height in masts]
+    print(f"625 times the area: {seconds(**city, size_m=100_000) / small_s:.2f} times the time")
+
+
+if __name__ == "__main__":
+    main()
