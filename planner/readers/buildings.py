@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from planner.common.errors import InputError
 from planner.readers import placing
 from planner.readers.geojson import geojson_drawing
@@ -44,8 +42,7 @@ def read_footprints(
         if in_own_metres and all(axis.unit_conversion_factor == 1 for axis in declared.axis_info):
             return drawing, False
         return placing.in_wgs84(drawing), True
-    widths = [np.ptp(outline.rings[0], axis=0).max() for outline in drawing.outlines]
-    if np.median(widths) > _WIDEST_IN_DEGREES:
+    if placing.typical_width(drawing) > _WIDEST_IN_DEGREES:
         return drawing, False
     for outline in drawing.outlines:
         placing.check_degrees(outline)

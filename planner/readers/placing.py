@@ -36,9 +36,10 @@ def corners_of(drawing: Drawing) -> Floats:
     return np.concatenate([ring for outline in drawing.outlines for ring in outline.rings])
 
 
-def widest_outline(drawing: Drawing) -> float:
-    """Return the largest extent of any one outline, in the file's own unit."""
-    return max(float(np.ptp(outline.rings[0], axis=0).max()) for outline in drawing.outlines)
+def typical_width(drawing: Drawing) -> float:
+    """Return the median of the polygons' longer extents, in the file's own unit; 0 for none."""
+    rings = [outline.rings[0] for outline in drawing.outlines if outline.radius_m is None]
+    return float(np.median([np.ptp(ring, axis=0).max() for ring in rings] or [0]))
 
 
 def declared_crs(drawing: Drawing) -> CRS | None:

@@ -8,7 +8,6 @@ import shapely
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.common.wording import counted
-from planner.maps.earth import require_place
 from planner.maps.grid import Grid
 from planner.maps.obstacle import Obstacle
 from planner.readers import placing
@@ -23,7 +22,7 @@ MAX_ZONE_BYTES = 32_000_000
 
 # In a file whose numbers could be degrees, zones narrower than the first are surely not in metres,
 # and zones narrower than the second are in doubt.
-_SURELY_DEGREES, _PERHAPS_DEGREES = 0.09, 2.0
+_SURELY_DEGREES, _PERHAPS_DEGREES = 0.9, 2.0
 
 
 def read_zones(path: Path, crs: str | None, grid: Grid) -> tuple[Obstacle, ...]:
@@ -43,7 +42,7 @@ def read_zones(path: Path, crs: str | None, grid: Grid) -> tuple[Obstacle, ...]:
         zones = placing.placed_in_metres(drawing)
     else:
         zones, far = placing.placed_on_earth(placing.in_wgs84(drawing), crs, grid.bounds_m)
-        if not zones and placing.widest_outline(drawing) >= _PERHAPS_DEGREES and not drawing.crs:
+        if not zones and placing.typical_width(drawing) >= _PERHAPS_DEGREES and not drawing.crs:
             _refuse_metres(drawing, grid.bounds_m)
         if far:
             progress.note(f"Left out {counted(far, 'zone')} of {path}, far from the map.")
@@ -77,7 +76,7 @@ def _refuse_degrees(drawing: Drawing, grid: Grid) -> None:
     corners = placing.corners_of(drawing)
     if np.abs(corners).max() > 360 or np.abs(corners).max(axis=0).min() > 90:
         return
-    width = placing.widest_outline(drawing)
+    width = placing.typical_width(drawing)
     declared = placing.declared_crs(drawing)
     if width == 0:  # Circles alone: their centres are all that there is to go by.
         in_degrees = np.ptp(corners, axis=0).max() < _PERHAPS_DEGREES and (corners % 2.5).any()
@@ -86,10 +85,14 @@ def _refuse_degrees(drawing: Drawing, grid: Grid) -> None:
         is_plausible = is_on_map and not drawing.edges_may_curve
         in_degrees = width < (_SURELY_DEGREES if is_plausible else _PERHAPS_DEGREES)
     if in_degrees or (declared and declared.is_geographic):
-        require_place(None, f"{drawing.source} is in degrees of latitude and longitude, so it")
+        raise InputError(
+            f"{drawing.source} seems to be in degrees of latitude and longitude, but the map has "
+            "no place on Earth. Make the map again with --anchor LAT,LON, the position of its "
+            "point 0,0; or give the zones in the map's metres, at least 2 m long."
+        )
     if 0 < width < _PERHAPS_DEGREES:
         progress.warn(
-            f"The zones of {drawing.source} are read in metres, and are at most {width:.2g} m "
+            f"The zones of {drawing.source} are read in metres, and are about {width:.2g} m "
             "wide. If they are in degrees, make the map again with --anchor LAT,LON."
         )
 

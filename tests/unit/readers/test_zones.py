@@ -193,8 +193,8 @@ def test_a_fence_has_latitude_first(read):
 
 
 def test_a_speck_in_metres_is_kept_with_a_warning(read, caplog):
-    (zone,) = read(feature([[12, 12], [12.5, 12], [12.5, 12.5]]), None)
-    assert shape_of(zone).area == 0.125
+    (zone,) = read(feature([[12, 12], [13, 12], [13, 13]]), None)
+    assert shape_of(zone).area == 0.5
     assert "read in metres" in caplog.text
 
 
@@ -217,6 +217,7 @@ SUZHOU = anchored_crs(31.3, 120.6)
         (plan(circles=[([11.57, 48.14], 50)]), MUNICH, "swapped"),
         (plan(circles=[([120.6, 31.3], 50)]), SUZHOU, "swapped"),
         (feature(degrees(OUTER)), None, "--anchor"),
+        (feature([[11.4, 48], [11.8, 48], [11.8, 48.3]]), None, "--anchor"),
         (kml(degrees(OUTER)), None, "--anchor"),
         (plan([degrees(OUTER)]), None, "--anchor"),
         (plan(circles=[([48.14, 11.57], 50)]), None, "--anchor"),
