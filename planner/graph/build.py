@@ -1,10 +1,11 @@
 """One build of a graph: what the database should hold, and whether it does."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
-from planner.graph.database import Database
+from planner.graph.database import Database, StatementError
 from planner.graph.schema import Names
 
 
@@ -62,4 +63,7 @@ class Build:
 
 def drop_projections(database: Database, names: Names) -> None:
     """Free the projections of a graph, or of all the graphs of a map."""
-    database.read("routing/drop_projections", prefix=names.projection_prefix)
+    for row in database.read("routing/projections", prefix=names.projection_prefix):
+        # GDS refuses an administrator a name that two other users have. They will drop theirs.
+        with suppress(StatementError):
+            database.read("routing/drop_projection", projection=row["projection"])

@@ -35,29 +35,30 @@ def max_relationships(database: Database) -> int:
 
 @contextmanager
 def stored_graph(
-    database: Database, airspace: Airspace, threshold: float
+    database: Database, airspace: Airspace, threshold: float, *, audit: bool = False
 ) -> Iterator["StoredGraph"]:
     """Take the map's lock, bring its graph up to date, and hold the lock to the end.
 
-    A graph that is up to date already costs a few look-ups, and nothing is written.
+    A graph that is up to date already costs a few look-ups, and nothing is written. With `audit` it
+    is also read whole, which finds edits that leave its counts as they were.
     """
     names = Names(airspace.atlas.name, airspace.shaping.kappa)
     with locked(database, names.graphs_key, names.map):
-        yield StoredGraph(database, names, airspace, float(threshold))
+        yield StoredGraph(database, names, airspace, float(threshold), audit=audit)
 
 
 class StoredGraph:
     """The graph of one airspace at one threshold. It is valid only inside `stored_graph`."""
 
     def __init__(
-        self, database: Database, names: Names, airspace: Airspace, threshold: float
+        self, database: Database, names: Names, airspace: Airspace, threshold: float, *, audit: bool
     ) -> None:
         self._database = database
         self._names = names
         self._airspace = airspace
         self._threshold = threshold
         self._was_written = False
-        self._build = self._up_to_date()
+        self._build = self._up_to_date(audit)
 
     @property
     def info(self) -> GraphInfo:
@@ -102,7 +103,7 @@ class StoredGraph:
         is_unbroken = (np.abs(np.diff(path, axis=0)).max(axis=1) == 1).all()
         return path if not places or (is_unbroken and [places[0], places[-1]] == ends) else None
 
-    def _up_to_date(self) -> Build:
+    def _up_to_date(self, audit: bool) -> Build:
         database, names, airspace = self._database, self._names, self._airspace
         graphs = [row["graph"] for row in database.read("store/graphs", map=names.map)]
         if any(graph.get("map_hash") != airspace.atlas.content_hash for graph in graphs):
@@ -114,11 +115,11 @@ class StoredGraph:
             return self._rebuild()
         own = [graph for graph in graphs if graph.get("kappa") == names.kappa]
         old = Build.recorded(own[0], names) if own else None
-        if old is None or old.fingerprint != airspace.fingerprint:
+        if old is None or old.fingerprint != _fingerprint(airspace, old.threshold):
             return self._rebuild()
         if old.threshold != self._threshold:
             return self._change(old)
-        if old.is_projected(database, names) or self._passes_audit(old):
+        if (not audit and old.is_projected(database, names)) or self._passes_audit(old):
             return old
         return self._repair()
 
@@ -165,7 +166,7 @@ class StoredGraph:
         database, names, airspace = self._database, self._names, self._airspace
         build = Build(
             projection=names.projection_prefix + secrets.token_hex(6),
-            fingerprint=airspace.fingerprint,
+            fingerprint=_fingerprint(airspace, self._threshold),
             threshold=self._threshold,
             points=points,
             relationships=len(distances_m),
@@ -205,6 +206,11 @@ class StoredGraph:
     @property
     def _stations(self) -> list[str]:
         return [station.name for station in self._airspace.atlas.stations]
+
+
+def _fingerprint(airspace: Airspace, threshold: float) -> str:
+    """Name a graph's content. With the threshold in it, an edited threshold is not believed."""
+    return f"{airspace.fingerprint}@{threshold!r}"
 
 
 def _graph_properties(airspace: Airspace, names: Names) -> dict[str, object]:

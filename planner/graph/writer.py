@@ -21,7 +21,7 @@ T = TypeVar("T")
 # Points and relationships in one transaction: two at once fit a heap of 512 MB.
 BATCH_SIZE = 20_000
 _THREADS = 2
-_POINTS_A_DELETE = 2_000
+POINTS_A_DELETE = 2_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Writer:
         }
         with progress.task("Changing the graph", sum(map(len, parts.values()))) as advance:
             for statement, points in parts.items():
-                for batch in _batches(points, _POINTS_A_DELETE):
+                for batch in _batches(points, POINTS_A_DELETE):
                     self._write(statement, batch, threshold=threshold)
                     advance(len(batch))
 
@@ -145,7 +145,7 @@ def delete_points(database: Database, names: Names) -> None:
 
     ids = database.read("store/find_points", prefix=names.label)[0]["ids"]
     with progress.task("Deleting the old graph", len(ids)) as advance:
-        _apart(delete, [ids[span] for span in spans(0, len(ids), _POINTS_A_DELETE)], advance)
+        _apart(delete, [ids[span] for span in spans(0, len(ids), POINTS_A_DELETE)], advance)
 
 
 def _batches(indices: Ints, size: int) -> list[Ints]:

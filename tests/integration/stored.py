@@ -1,0 +1,117 @@
+"""Small maps to store, and ways to look at what the database holds."""
+
+import secrets
+
+import numpy as np
+import pytest
+
+import planner
+from planner.graph import catalog, writer
+from planner.graph.schema import Names
+from tests.reference import Case
+
+
+def cypher(database, text, **parameters):
+    return database.run_text(text, parameters, may_write=True)
+
+
+@pytest.fixture
+def name(database):
+    """A new map name. Maps whose names start with it are dropped afterwards."""
+    name = f"store-{secrets.token_hex(4)}"
+    yield name
+    for listed in catalog.list_maps(database):
+        if listed.name.startswith(name):
+            catalog.drop_map(database, listed)
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    """Cut even a small graph into several tiles, with seams between them."""
+    monkeypatch.setattr(writer, "BATCH_SIZE", 160)
+    monkeypatch.setattr(writer, "POINTS_A_DELETE", 30)
+
+
+def walls(**options):
+    """A case of 9 × 11 cells whose route grows at each of -88, -86, -84 and -82 dB.
+
+    A wall crosses the map, and its gates are the stronger the further they are from the ends.
+    """
+    signal = np.random.default_rng(0).uniform(-79, -70, (2, 1, 9, 11)).round(1)
+    signal[:, 0, :, 5] = -99
+    signal[0, 0, [0, 2, 4, 6, 8], 5] = -89, -87, -85, -83, -81
+    return Case(signal, (2.5, 2.5, 60), (52.5, 2.5, 60), **options)
+
+
+def plan(case, name, threshold=None, folder=None):
+    """Plan through Neo4j, and hold the route and the graph's size to the reference."""
+    threshold = case.threshold if threshold is None else threshold
+    route = planner.plan(
+        case.radio_map(name),
+        case.start,
+        case.goal,
+        threshold=threshold,
+        engine="neo4j",
+        **case.options(folder),
+    )
+    assert route.engine == "neo4j"
+    assert route.length_m == pytest.approx(case.length(threshold), abs=1e-6)
+    assert (route.graph.nodes, route.graph.relationships) == case.size(threshold)
+    return route
+
+
+def plan_arguments(case, file, threshold):
+    start, goal = (f"{x},{y}" for x, y, _ in (case.start, case.goal))
+    return ["plan", file, "--from", start, "--to", goal, "--threshold", threshold, "--json"]
+
+
+def contents(database, name, kappa=1):
+    """Return every point and relationship under a map's name, but for the name itself."""
+    rows = cypher(
+        database,
+        """
+        MATCH (p:GridPoint|QuantizedPoint {map: $map}) WHERE coalesce(p.kappa, 1) = $kappa
+        RETURN p {.*, map: null} AS point, COLLECT {
+          MATCH (p)-[r:ADJACENT]->(q) RETURN [q.k, q.j, q.i, properties(r)] ORDER BY q.k, q.j, q.i
+        } AS pairs
+        ORDER BY p.k, p.j, p.i
+        """,
+        map=name,
+        kappa=kappa,
+    )
+    return [(row["point"], row["pairs"]) for row in rows]
+
+
+def graph_node(database, name, kappa=1):
+    text = "MATCH (g:Graph {map: $map, kappa: $kappa}) RETURN properties(g) AS graph"
+    (row,) = cypher(database, text, map=name, kappa=kappa)
+    return row["graph"]
+
+
+def projections(database, name):
+    text = "CALL gds.graph.list() YIELD graphName AS name WHERE name STARTS WITH $p RETURN name"
+    return sorted(row["name"] for row in cypher(database, text, p=Names(name).projection_prefix))
+
+
+def saved_routes(database, name):
+    """Return each saved route's properties and its waypoints, by name."""
+    rows = cypher(
+        database,
+        """
+        MATCH (r:Route {map: $map})
+        RETURN properties(r) AS route, COLLECT {
+          MATCH (r)-[v:VISITS]->(w:Waypoint) RETURN w {.*, step: v.step} ORDER BY v.step
+        } AS waypoints
+        """,
+        map=name,
+    )
+    routes = {row["route"]["name"]: (row["route"], row["waypoints"]) for row in rows}
+    assert len(routes) == len(rows)
+    return routes
+
+
+def last_commit(database):
+    """Return a value that changes with every transaction that writes anything."""
+    with database._driver.session(database=database.address.database) as session:
+        session.run("CREATE (n) DELETE n").consume()
+        return session.last_bookmarks().raw_values
