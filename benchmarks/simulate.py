@@ -4,18 +4,14 @@ Run as `python -m benchmarks.simulate [FOOTPRINTS.geojson]`; docs/simulation.md 
 """
 
 import os
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
+from benchmarks.measuring import DATA, best_of, run_planner
 from planner.simulate.simulation import simulate_map
 
-FOOTPRINTS = Path(__file__).resolve().parents[2] / "shared/data/buildings/bd_demo_2.json"
+FOOTPRINTS = DATA / "buildings" / "bd_demo_2.json"
 CITY = [
     "--size",
     2000,
@@ -29,23 +25,11 @@ CITY = [
 
 
 def run(*arguments):
-    """Run a command, and return its seconds and its peak memory in GB."""
-    command = [sys.executable, "-m", "planner", *map(str, arguments), "--overwrite"]
-    started, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            peak = max(peak, process.memory_info().rss)
-        time.sleep(0.01)
-    if process.returncode:
-        sys.exit(f"Failed: {' '.join(command)}")
-    return time.perf_counter() - started, peak / 1e9
+    return run_planner(*arguments, "--overwrite")[:2]
 
 
 def seconds(**options):
-    started = time.perf_counter()
-    simulate_map(**options)
-    return time.perf_counter() - started
+    return best_of(2, lambda: simulate_map(**options))[0]
 
 
 def main():
