@@ -91,7 +91,7 @@ def command(
 
 def _facts(result: "CheckResult") -> list[tuple[str, str]]:
     unit = result.unit
-    seconds = result.length_m / result.speed_m_s
+    minutes, seconds = divmod(round(result.length_m / result.speed_m_s), 60)
     weakest = "no data anywhere on the route"
     if result.weakest:
         weakest = f"{result.min_signal:.2f} {unit} {_where(result.weakest)}"
@@ -111,7 +111,10 @@ def _facts(result: "CheckResult") -> list[tuple[str, str]]:
     verdict = "passes" if result.passed else "FAILS"
     return [
         ("Result", f"{verdict} at {number(result.threshold)} {unit}"),
-        ("Length", f"{result.length_m:.1f} m, {seconds:.0f} s at {result.speed_m_s:g} m/s"),
+        (
+            "Length",
+            f"{result.length_m:.1f} m, {minutes} min {seconds} s at {result.speed_m_s:g} m/s",
+        ),
         ("Weakest", weakest),
         ("Outage", outage),
         *([("Longest", longest)] if result.outage_m else []),

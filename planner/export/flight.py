@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from planner.airspace.airspace import Airspace
+from planner.common.errors import InputError
 from planner.common.wording import counted, number
 from planner.maps.earth import require_place, to_latlon
 from planner.maps.precision import Floats
@@ -77,7 +78,7 @@ class Flight:
         """The waypoints, and enough points between them that every way to join them agrees."""
         limit_m = _BEND_SHARE * legs.tolerance_m(self.airspace.atlas.grid)
         points, waypoint_at = self.points, np.arange(len(self.points))
-        while True:
+        for _ in range(legs.MOST_ROUNDS):
             degrees = self.degrees(points)
             bends_m = np.maximum(
                 legs.bends_m(self.crs, degrees, legs.geodesic),
@@ -88,6 +89,11 @@ class Flight:
                 break
             points = legs.divided(points, pieces)
             waypoint_at = np.append(0, np.cumsum(pieces))[waypoint_at]
+        else:
+            raise InputError(
+                "The map's coordinate system has a seam along the route, so its positions on Earth "
+                "are in doubt. Make the map again in a system on WGS 84."
+            )
         waypoints = dict(zip(waypoint_at.tolist(), self.route.waypoints, strict=True))
         rows = np.column_stack([degrees, points[:, 2].round(_HEIGHT_DECIMALS)]).tolist()
         return [Fix(lat, lon, up, waypoints.get(n)) for n, (lat, lon, up) in enumerate(rows)]

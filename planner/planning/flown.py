@@ -23,6 +23,7 @@ _SAME_PLACE_M = 0.01
 _SAME_GROUND_M = 1.0
 _DEGREE_M = 111_700
 _FINEST_DECIMALS = 10
+_MOST_PIECES = 8
 
 
 @dataclass(frozen=True)
@@ -128,22 +129,26 @@ def _from_degrees(course: Course, degrees: Floats, heights_m: Floats, atlas: Atl
             "other way round it lies on it."
         )
     curve = legs.straight_in_degrees if course.is_straight_in_degrees else legs.geodesic
-    while True:
+    for _ in range(legs.MOST_ROUNDS):
         with np.errstate(invalid="ignore"):
             metres, bends_m = legs.projected(crs, degrees), legs.bends_m(crs, degrees, curve)
-        is_placed = np.isfinite(metres).all() and np.isfinite(bends_m).all()
-        pieces = legs.pieces_for(np.nan_to_num(bends_m, posinf=0), legs.tolerance_m(grid))
-        if not is_placed or pieces.sum() > 2 * MAX_ROUTE_POINTS:
-            raise InputError(
-                f"{source} goes too far from the map to be followed. Check that it belongs to "
-                "this map, and that no position is wrong."
-            )
+        if not (np.isfinite(metres).all() and np.isfinite(bends_m).all()):
+            break
+        pieces = np.minimum(legs.pieces_for(bends_m, legs.tolerance_m(grid)), _MOST_PIECES)
+        # A leg that cannot reach the map, however it bends, need not be followed closely.
+        away_m = np.linalg.norm(_clipped(metres, grid) - metres, axis=1)[1:]
+        pieces[away_m > np.linalg.norm(np.diff(metres, axis=0), axis=1) + 2 * bends_m] = 1
         if (pieces == 1).all():
+            return np.column_stack([metres, heights_m])
+        if pieces.sum() > 2 * MAX_ROUTE_POINTS:
             break
         leg, share = legs.cuts(pieces)
         degrees = np.vstack([curve(degrees[leg], degrees[leg + 1], share), degrees[-1:]])
         heights_m = legs.divided(heights_m[:, None], pieces)[:, 0]
-    return np.column_stack([metres, heights_m])
+    raise InputError(
+        f"{source} goes too far from the map to be followed. Check that it belongs to this map, "
+        "and that no position is wrong."
+    )
 
 
 def _onto_borders(metres: Floats, grid: Grid, shift_m: float) -> Floats:

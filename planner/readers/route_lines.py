@@ -69,12 +69,15 @@ def _geojson_parts(parts: list[Any], properties: Any, source: str) -> Iterator[C
     rows = [rows_of(part, source, _POSITION) for part in parts]
     counts = [len(pairs) for pairs, _ in rows]
     heights_m = _heights_in(properties, sum(counts), source)
+    elevation_m = _elevation_in(properties, source)
     first = 0
     for (pairs, thirds), count in zip(rows, counts, strict=True):
         own = None if heights_m is None else heights_m[first : first + count]
         first += count
         # Programs that draw on a flat map fill the third number with zeros.
-        yield _on_earth(source, pairs, own, thirds if thirds is not None and thirds.any() else None)
+        if thirds is None or not thirds.any():
+            thirds = np.full(count, elevation_m) if elevation_m and own is None else None
+        yield _on_earth(source, pairs, own, thirds)
 
 
 def _heights_in(properties: Any, count: int, source: str) -> Floats | None:
@@ -88,6 +91,13 @@ def _heights_in(properties: Any, count: int, source: str) -> Floats | None:
             return np.array([number_in(height, f'{source}, "heights_m"') for height in heights])
         case {"height_m": height} | {"height": height} if height is not None:
             return np.full(count, number_in(height, f"{source}, the height"))
+    return None
+
+
+def _elevation_in(properties: Any, source: str) -> float | None:
+    match properties:
+        case {"altitude": value} | {"alt": value} | {"elevation": value} | {"ele": value} if value:
+            return number_in(value, f"{source}, the altitude")
     return None
 
 

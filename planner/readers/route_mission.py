@@ -171,6 +171,11 @@ class _Aircraft:
             return f"its frame, {item.frame}, is not one of latitude and longitude"
         if math.isnan(level.altitude_m) or (level.altitude_m, mission.firmware) == (0, _ARDUPILOT):
             level = self._level or level
+        elif level.altitude_m == 0 and command not in _LANDINGS and mission.firmware != _PX4:
+            self._warnings[
+                f"Item {item.number} has an altitude of 0, and is checked so. ArduCopter would "
+                "keep its height instead: write that height into the item."
+            ] = None
         if command in _LANDINGS:
             if reason := self._land(place):
                 return reason

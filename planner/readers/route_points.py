@@ -1,6 +1,7 @@
 """Routes that are plain lists of points: tables, the planner's JSON, and Python sequences."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _ABOVE_SEA = (
     *("height_msl", "absolute_altitude", "ele", "elevation"),
 )
 _ABOVE_EITHER = ("altitude", "alt", "altitude_m", "alt_m")
+_LIKE_A_HEIGHT = re.compile("alt|height|elev", re.IGNORECASE)
 _METRES_IN = {None: 1.0, "m": 1.0, "km": 1000.0, "ft": 0.3048}
 
 
@@ -64,7 +66,7 @@ def table_course(table: Table, *, latlon: bool) -> Course:
             )
         return values * _METRES_IN[unit]
 
-    return _named_course(lookup, table.source, latlon)
+    return _named_course(lookup, table.columns, table.source, latlon)
 
 
 def json_course(document: Any, source: str, *, latlon: bool) -> Course:
@@ -94,10 +96,10 @@ def json_course(document: Any, source: str, *, latlon: bool) -> Course:
             ]
         )
 
-    return _named_course(lookup, source, latlon)
+    return _named_course(lookup, sorted(keys), source, latlon)
 
 
-def _named_course(lookup: Lookup, source: str, latlon: bool) -> Course:
+def _named_course(lookup: Lookup, names: Iterable[str], source: str, latlon: bool) -> Course:
     metres, degrees = _pairs(lookup(_X), lookup(_Y)), _pairs(lookup(_LAT), lookup(_LON))
     if degrees is None and (latlon or metres is None):
         wanted = "lat and lon, which --latlon asks for" if latlon else "x and y, nor lat and lon"
@@ -106,7 +108,8 @@ def _named_course(lookup: Lookup, source: str, latlon: bool) -> Course:
     if (altitudes_m := lookup(_ABOVE_GROUND)) is None:
         absolute = True
         if (altitudes_m := lookup(_ABOVE_EITHER)) is None:
-            altitudes_m = lookup(_ABOVE_SEA)
+            # A height under a name that we do not know must not be passed over.
+            altitudes_m = lookup((*_ABOVE_SEA, *filter(_LIKE_A_HEIGHT.search, names)))
         else:
             ground_m = 0.0
             progress.note(

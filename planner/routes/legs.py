@@ -15,6 +15,9 @@ from planner.maps.precision import Floats, Ints
 # Takes rows of latitude and longitude at the legs' two ends, and a share of the way along each.
 Curve = Callable[[Floats, Floats, Floats], Floats]
 
+# Dividing legs settles in a few rounds, unless a coordinate system has a seam between datums.
+MOST_ROUNDS = 20
+
 _TOLERANCE_M = 0.05
 
 

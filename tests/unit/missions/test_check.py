@@ -206,6 +206,7 @@ def test_a_long_leg_is_followed_round_the_earth(tmp_path):
         ([(5, 5)] * 100_001, {}, "100,000 points"),
         ([(11.50005, 48.10005)], {"latlon": True}, "swapped"),
         ([(100, 5)], {"latlon": True}, "not a latitude"),
+        ([(48.1001, 11.5001), (-48.1, -168.5), (-48.2, -168)], {"latlon": True}, "too far"),
         ([(5, 5)], {"speed_m_s": 0}, "--speed"),
         ([(5, 5)], {"max_outage_m": -1}, "--max-outage"),
         ([(5, 5), (995, 5)] * 11_000, {}, "2,000,000 cells"),
@@ -224,7 +225,7 @@ def test_the_command_reports_and_exits(cli, tmp_path):
     assert failed.status == 3
     assert failed.out.splitlines() == [
         "Result     FAILS at -90 dbm",
-        "Length     30.0 m, 3 s at 10 m/s",
+        "Length     30.0 m, 0 min 3 s at 10 m/s",
         "Weakest    -100.00 dbm after 10.0 m, at 15.0,5.0,60",
         "Outage     20.0 m, 2.0 s (10.0 m weak, 10.0 m with no data)",
         "Longest    20.0 m, 2.0 s",

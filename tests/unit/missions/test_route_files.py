@@ -218,6 +218,8 @@ def test_kmz_is_read(tmp_path):
         ("a.kml", "<kml><Polygon/></kml>", "no line"),
         ("a.gpx", gpx("<rte>{0}</rte><rte>{0}</rte>", "rtept"), "2 lines"),
         ("a.geojson", line((*A, 60), (*B, 60)), "ellipsoid"),
+        ("a.geojson", line(A, B, altitude=60), "--ground-elevation"),
+        ("a.csv", "x,y,GPS Altitude (ft)\n5,5,1800\n", "--ground-elevation"),
         ("a.geojson", line(A, B, heights_m=[60]), "2 positions but 1"),
         ("a.geojson", line(A[::-1], B[::-1], height=60), "swapped"),
         ("a.geojson", line(A, B) | {"crs": "EPSG:32632"}, "crs"),
@@ -239,6 +241,7 @@ def test_a_file_in_doubt_is_refused(name, content, words, grade):
         grade(name, content)
 
 
+TRIALS = 60
 ODD_VALUES = (
     *("null", "true", "[]", "{}", '""', '"x"', "[[]]", "NaN", "Infinity", "1e999", "9" * 400),
     *("0", "-1", "0.5", "1", "2", "16", "20", "21", "22", "177", "90", "-180", "1e7", ""),
@@ -258,15 +261,15 @@ def damaged(text, rng):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_a_damaged_file_is_graded_or_refused(suffix, tmp_path, trials=60):
+def test_a_damaged_file_is_graded_or_refused(suffix, tmp_path):
     route = plan(MAP, (5, 5), (45, 5), threshold=THRESHOLD, height_m=60, engine="grid")
     path = tmp_path / f"route{suffix}"
     export_route(route, path, speed_m_s=10, ground_elevation_m=500)
     text, rng, refused = path.read_text(), random.Random(suffix), 0
-    for _ in range(trials):
+    for _ in range(TRIALS):
         path.write_text(damaged(text, rng))
         try:
             json.dumps(check(MAP, path, threshold=THRESHOLD).to_dict(), allow_nan=False)
         except InputError:
             refused += 1
-    assert 0 < refused < trials
+    assert 0 < refused < TRIALS
