@@ -25,6 +25,7 @@ START, GOAL = (2.5, 2.5), (627.5, 627.5)
 HEIGHT_M = 90
 THRESHOLD = -42.5
 POWER_DBM, NOISE_DBM = 23, -73
+STATION = "5"  # The most central.
 MAP_NAME = "paper-demo"
 
 
@@ -56,12 +57,12 @@ def run_paper(folder: DemoFolder, engine: Engine) -> PaperDemo:
     ]
     rows = sweep(city, START, GOAL, height_m=HEIGHT_M, power_dbm=POWER_DBM, noise_dbm=NOISE_DBM)
 
-    draw, station = partial(draw_map, city), city.station_names[0]
+    draw = partial(draw_map, city)
     writers: dict[str, tuple[str, Callable[[Path], None]]] = {
         "map": ("paper.h5", city.save),
         "layout": ("paper-layout.png", partial(draw, view="layout")),
-        "station_heights": ("paper-station-heights.png", partial(draw, station=station)),
-        "station": ("paper-station.png", partial(draw, station=station, height_m=HEIGHT_M)),
+        "station_heights": ("paper-station-heights.png", partial(draw, station=STATION)),
+        "station": ("paper-station.png", partial(draw, station=STATION, height_m=HEIGHT_M)),
         "superposed": ("paper-superposed.png", partial(draw, height_m=HEIGHT_M)),
         "routes": ("paper-routes.png", partial(write, routes)),
         "sweep": ("paper-sweep.png", partial(write, rows)),

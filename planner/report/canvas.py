@@ -51,7 +51,7 @@ def map_panels(frame: Frame, count: int = 1) -> tuple[Figure, list[Axes]]:
     rows = math.ceil(count / columns)
     side_in = 6.2 if count == 1 else 3.6
     width_in, height_in = side_in * min(1, 1 / aspect), side_in * min(1, aspect)
-    size_in = (max(columns * width_in + 1.9, 7.0), rows * (height_in + 0.3) + 1.5)
+    size_in = (max(columns * width_in + 2.2, 7.0), rows * (height_in + 0.3) + 1.5)
     figure = Figure(figsize=size_in, dpi=_DPI, layout="compressed")
     panels = [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
     for n, axes in enumerate(panels):
@@ -140,7 +140,8 @@ def save(
         "\n".join(textwrap.fill(line, int(width_in * 10)) for line in title.split("\n"))
     )
     footer = textwrap.fill(" ".join(notes), int(width_in * 16))
-    columns = min(len(legend), 4 if width_in > 8.5 else 3)
+    entry_in = 0.65 + 0.072 * max((len(str(entry.get_label())) for entry in legend), default=0)
+    columns = max(min(len(legend), int(width_in / entry_in), 4), 1)
     notes_in = 0.15 * len(footer.splitlines()) + 0.08
     legend_in = 0.23 * math.ceil(len(legend) / columns) + 0.1 if legend else 0
     figure.set_size_inches(width_in, height_in := height_in + notes_in + legend_in - 0.4)

@@ -1,0 +1,172 @@
+"""Reducing a map to pixels, and finding what the ends of a refused trip reach."""
+
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from scipy import ndimage
+from scipy.spatial.distance import cdist
+
+from planner import RadioMap
+from planner.airspace.airspace import Airspace
+from planner.airspace.blocks import Position
+from planner.airspace.shaping import Shaping
+from planner.maps.atlas import Atlas
+from planner.maps.grid import Grid
+from planner.maps.obstacle import Obstacle
+from planner.maps.radio_map import atlas_of
+from planner.maps.station import Station
+from planner.report import frame as frame_module
+from planner.report import regions as regions_module
+from planner.report.course import thinned
+from planner.report.frame import Frame
+from planner.report.outlines import outlines
+from planner.report.overview import State, overview_of, weakest_signal
+from planner.report.regions import regions_of
+from planner.report.style import label, limit_text
+from planner.routes.trip import Trip
+
+
+def atlas_with(signal, heights_m=(10,)):
+    signal = np.reshape(signal, (len(heights_m), *np.shape(signal)[-2:]))
+    return atlas_of(
+        RadioMap.from_array(
+            signal, unit="dbm", cell_size_m=2, axes="height,y,x", heights_m=heights_m
+        )
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_each_pixel_is_the_worst_of_its_cells(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr(frame_module, "_PIECE", int(rng.integers(5, 30)))
+    rows, columns = rng.integers(8, 40, 2)
+    signal = rng.choice([-70, -75, -95, np.nan], (2, rows, columns), p=[0.5, 0.45, 0.04, 0.01])
+    atlas = atlas_with(signal, (10, 20))
+    frame = Frame.of(atlas.grid, int(rng.integers(3, 20)), (slice(3, rows), slice(1, columns - 2)))
+
+    overview = overview_of(Airspace(atlas, Shaping(height_range_m=(10, 20))), -80, frame, [0, 1])
+    upper, states = weakest_signal(atlas, 1, frame), overview.states(-80)
+
+    window, step = signal[:, 3:, 1:-2], frame.step
+    for row, column in np.ndindex(frame.shape):
+        cells = window[:, row * step : (row + 1) * step, column * step : (column + 1) * step]
+        np.testing.assert_equal(overview.signal[row, column], cells.min())
+        np.testing.assert_equal(upper[row, column], cells[1].min())
+        assert (states[row, column] == State.OPEN) == (cells >= -80).all()
+        assert (states[row, column] > State.PARTLY_CLOSED) == (not (cells >= -80).any())
+
+
+def test_closed_cells_are_told_apart_by_cause():
+    atlas = atlas_with(np.array([[-85.3, -85.4, np.nan, -70]], np.float32))
+    zone = Obstacle((np.array([[6.5, 0.5], [7.5, 0.5], [7, 1.5]]),))
+    airspace = Airspace(atlas, Shaping(zones=(zone,)))
+    overview = overview_of(airspace, -85.3, Frame.of(atlas.grid, 10), [0])
+    assert overview.states(airspace.lowest_open(-85.3)).tolist() == [
+        [State.OPEN, State.WEAK, State.NO_DATA, State.BARRED]
+    ]
+
+
+def test_one_dead_cell_of_a_large_map_survives_in_little_memory():
+    def read(_layer, rows, columns):
+        values = np.full((rows.stop - rows.start, columns.stop - columns.start), -70, np.float32)
+        if rows.start <= 7_777 < rows.stop and columns.start <= 9_999 < columns.stop:
+            values[7_777 - rows.start, 9_999 - columns.start] = -120
+        return values
+
+    station = Station("1", read, (1, 10_000, 10_000), np.dtype(np.float32), (-120, -70))
+    atlas = Atlas(Grid(10_000, 10_000, 1), "dbm", (10,), (station,))
+    tracemalloc.start()
+    signal = weakest_signal(atlas, 0, Frame.of(atlas.grid, 500))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.argwhere(signal < -70).tolist() == [[7_777 // 20, 499]]
+    assert peak < 60e6  # The map is 400 MB.
+
+
+def test_a_short_route_on_a_large_map_is_framed_cell_for_cell():
+    grid = Grid(20_000, 20_000, 5, -100, -100)
+    frame = Frame.around(grid, 600, np.array([[-90.0, 50_000], [900, 51_000]]))
+    assert (frame.step, frame.shape) == (1, (600, 600))
+    assert shapely.box(*frame.bounds_m).covers(shapely.box(-90, 50_000, 900, 51_000))
+    assert frame.caveats() == ["Only part of the map is shown."]
+    assert Frame.around(Grid(30, 20, 5), 600, np.array([[1.0, 1]])).caveats() == []
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("exact_nodes", [10**6, 300])
+def test_regions_and_gap_agree_with_labelling_and_all_pairs(seed, exact_nodes, monkeypatch):
+    monkeypatch.setattr(regions_module, "_EXACT_NODES", exact_nodes)
+    rng = np.random.default_rng(seed)
+    heights_m = (10, 13, 21)[: seed % 3 + 1]
+    is_open = rng.random((len(heights_m), 25, 33)) < 0.7
+    for row in range(25):
+        is_open[:, row, 14 - rng.integers(0, 6) : 17 + rng.integers(0, 6)] = False
+    atlas = atlas_with(np.where(is_open, -70.0, -100), heights_m)
+    airspace = Airspace(atlas, Shaping(height_range_m=(0, 50)))
+    trip = Trip(airspace, -80, Position(3, 5, 10), Position(61, 41, 10))
+
+    regions = regions_of(trip, 100)
+
+    labels, _ = ndimage.label(is_open, np.ones((3, 3, 3)))
+    places = []
+    for bit, end in ((1, (0, 2, 1)), (2, (0, 20, 30))):
+        reached = is_open & (labels == labels[end])
+        np.testing.assert_array_equal(regions.pixels & bit > 0, reached.any(axis=0))
+        reached[end] = True
+        layer, row, column = np.nonzero(reached)
+        places.append(np.column_stack([2 * column + 1, 2 * row + 1, np.take(heights_m, layer)]))
+    assert regions.is_start_closed == (not is_open[0, 2, 1])
+    assert regions.is_goal_closed == (not is_open[0, 20, 30])
+    assert regions.gap.is_exact == (exact_nodes > is_open.size)
+    assert all(
+        end.tolist() in own.tolist() for end, own in zip(regions.gap.ends, places, strict=True)
+    )
+    error = 1e-9 if regions.gap.is_exact else 2
+    assert regions.gap.length_m == pytest.approx(cdist(*places).min(), abs=error)
+
+
+def test_regions_are_blocks_when_cells_are_grouped():
+    signal = np.full((4, 7), -70.0)
+    signal[[0, 3], 2] = -100
+    trip = Trip(
+        Airspace(atlas_with(signal), Shaping(2)), -80, Position(1, 1, 10), Position(13, 1, 10)
+    )
+    regions = regions_of(trip, 100)
+    assert regions.pixels.tolist() == [[1, 0, 2, 2]] * 2
+    assert (regions.frame.pixel_m, regions.gap.length_m) == (4, 8)
+
+
+def test_outlines_keep_holes_turn_fences_inside_out_and_skip_what_is_low():
+    def square(low, high):
+        return np.array([[low, low], [high, low], [high, high], [low, high]], float)
+
+    def filled(obstacle, floor_m=0):
+        areas = outlines([obstacle], Frame.of(Grid(10, 10, 1), 100), floor_m)
+        rings = [shapely.LinearRing(ring) for area in areas for ring in area.rings]
+        return sum(shapely.Polygon(ring).area * (1 if ring.is_ccw else -1) for ring in rings)
+
+    yard = Obstacle((square(2, 20), square(4, 6)), height_m=30)
+    assert (filled(yard, 30), filled(yard, 31)) == (64 - 4, 0)
+    assert filled(replace(yard, closes_outside=True)) == 100 - 60
+    assert filled(Obstacle((square(10, 20),))) == 0
+
+
+def test_a_thinned_line_keeps_its_ends_and_its_far_corner():
+    line = np.column_stack([np.arange(999.0), np.arange(999) % 2, np.arange(999.0)])
+    line[500, 1] = 300
+    kept = thinned(line, 20).tolist()
+    assert len(kept) <= 20
+    assert all(line[n].tolist() in kept for n in (0, 500, -1))
+
+
+def test_a_limit_is_never_rounded_up():
+    assert limit_text(-82.536934, "gain-db") == "-82.537 dB"
+    assert limit_text(-85.3, "dbm") == "-85.3 dBm"
+    assert limit_text(10, "sinr-db") == "10 dB"
+
+
+def test_a_long_label_keeps_both_ends_on_one_line():
+    assert label("site\n12345/sector\x003", 11) == "site …tor\ufffd3"
