@@ -23,5 +23,5 @@ def load(
     airspace = Airspace(atlas, Shaping.of(atlas, shaping, kappa))
     with chosen_database(GridEngine(airspace, threshold), Wishes("neo4j")) as database:
         assert database is not None
-        with stored_graph(database, airspace, threshold) as graph:
+        with stored_graph(database, airspace, threshold, audit=True) as graph:
             return graph.info
