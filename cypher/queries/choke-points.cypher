@@ -31,8 +31,8 @@ WITH graph, points, coalesce($threshold, graph.threshold) AS threshold, CASE
 END AS problem
 WHERE date(problem) IS NULL
 
-// The projection is this query's own, so it cannot be stale. It is dropped below.
-WITH *, 'planner-query-' + randomUUID() AS name
+// The projection is this query's own, so it cannot be stale.
+WITH *, 'planner-query-' + timestamp() + '-' + randomUUID() AS name
 CALL (name, graph, points, threshold) {
   UNWIND points AS point
   WITH point WHERE point.max_threshold >= threshold
@@ -47,9 +47,12 @@ CALL (projection) {
   CALL gds.articulationPoints.stream(projection) YIELD nodeId
   RETURN collect(properties(gds.util.asNode(nodeId))) AS rows
 }
+// Drop it, with any that a cancelled query left more than ten minutes ago.
 CALL (projection) {
-  WITH projection WHERE projection IS NOT NULL
-  CALL gds.graph.drop(projection, false) YIELD graphName
+  CALL gds.graph.list() YIELD graphName AS listed
+  WITH listed WHERE listed = projection OR (listed STARTS WITH 'planner-query-'
+    AND toInteger(split(listed, '-')[2]) < timestamp() - 600000)
+  CALL gds.graph.drop(listed, false) YIELD graphName
   RETURN count(graphName) AS dropped
 }
 

@@ -76,8 +76,8 @@ WITH graph, points, threshold, ends[0].owner AS first, ends[0].location AS start
 WITH *, point.distance(start, point({x: first.x_m, y: first.y_m, z: first.height_m})) AS leg_m
 WITH *, $distance_m + 1e-9 - leg_m AS left_m
 
-// The projection is this query's own, so it cannot be stale. It is dropped below.
-WITH *, 'planner-query-' + randomUUID() AS name
+// The projection is this query's own, so it cannot be stale.
+WITH *, 'planner-query-' + timestamp() + '-' + randomUUID() AS name
 CALL (name, graph, points, threshold, first, left_m) {
   UNWIND points AS point
   WITH point WHERE point.max_threshold >= threshold
@@ -98,9 +98,12 @@ CALL (projection, first, leg_m, left_m) {
   RETURN collect(point {.x_m, .y_m, .height_m, .signal, .station, flight_m: leg_m + totalCost})
     AS rows
 }
+// Drop it, with any that a cancelled query left more than ten minutes ago.
 CALL (projection) {
-  WITH projection WHERE projection IS NOT NULL
-  CALL gds.graph.drop(projection, false) YIELD graphName
+  CALL gds.graph.list() YIELD graphName AS listed
+  WITH listed WHERE listed = projection OR (listed STARTS WITH 'planner-query-'
+    AND toInteger(split(listed, '-')[2]) < timestamp() - 600000)
+  CALL gds.graph.drop(listed, false) YIELD graphName
   RETURN count(graphName) AS dropped
 }
 
