@@ -35,6 +35,7 @@ _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LAST_WORD = re.compile(r"(?:[\s_/.,-]+(?:in[\s_]+)?([^\W\d_]+)|\s*(°))\s*$")
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u2011": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
+_SIGNS |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # Full-width ASCII.
 _NUMBER = re.compile(
     r"([+-]?) ?([\d.,][\d.,' ]{0,400}?)(e[+-]?\d{1,4})? ?(dbm|db|m|°)?|([+-]?)(?:inf|infinity|∞)",
     re.ASCII,
@@ -85,11 +86,21 @@ def mark_shown(text: str) -> DecimalMark | None:
 def seems_cut(last: str, others: Sequence[str]) -> bool:
     """Say whether a file's last number may have lost its end, as -8 from -85.3 has.
 
-    It is whole, and shorter than each of many others of its kind.
+    It is whole, and has fewer digits than each of many others has before its decimal mark; or
+    it lacks the exponent that they all have.
     """
-    lengths = [len(other) for other in others if is_number(other)]
-    is_whole = re.fullmatch(r"[+-]?\d+\.?", last) is not None
-    return is_whole and len(lengths) >= _ENOUGH_TO_COMPARE and len(last) < min(lengths)
+    if not re.fullmatch(r"[+-]?\d*\.?\d*", last) or not any(map(str.isdigit, last)):
+        return False
+    others = [other.lower() for other in others if is_number(other)]
+    if len(others) < _ENOUGH_TO_COMPARE:
+        return False
+    if all("e" in other for other in others):
+        return True
+    return "." not in last and _whole_digits(last) < min(map(_whole_digits, others))
+
+
+def _whole_digits(text: str) -> int:
+    return sum(map(str.isdigit, re.split(r"[.,]", text)[0]))
 
 
 def unit_named(text: str) -> str | None:

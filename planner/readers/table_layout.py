@@ -20,6 +20,8 @@ _ANY_SEPARATOR = re.compile(r"[\t;|,]")
 _JUDGED_LINES = 12
 _JUDGED_CHARACTERS = 2000
 _JUDGED_CELLS = 300
+_PLAIN_HEADER_WORDS = 3
+_PLAIN_DATA_ROWS = 5
 
 
 def choose_separator(lines: Sequence[str]) -> str:
@@ -94,6 +96,8 @@ def _find_header(rows: Sequence[Sequence[str]]) -> tuple[int | None, int]:
         if words and not is_unit_row(rows[n], header) and (merit > best or follows_title):
             header, best, rows_of_numbers = n, merit, 0
         rows_of_numbers += numbers > 0
+        if best >= _PLAIN_HEADER_WORDS and rows_of_numbers >= _PLAIN_DATA_ROWS:
+            break  # The table has begun; a wordier row in it is no header.
     if header is not None and _is_header(kinds, header):
         return header, header + 1
     first = next((n for n in wide if "9" in kinds[n]), 0)

@@ -41,7 +41,7 @@ class Table:
     """Rows under a header. Rows and columns count from 0; titles and blank rows are left out.
 
     `columns` are the names as written. With no header they are blank, and `has_header` is false.
-    `empty_lines` are the lines that were left out although they had separators in them.
+    `empty_lines` are the first lines that were left out as blank, although they had separators in them.
     """
 
     def __init__(self, fields: Fields, source: str, separator: str = "") -> None:
@@ -52,10 +52,12 @@ class Table:
         if widths.max() > MAX_COLUMNS:
             line = fields.line(int(widths.argmax()))
             raise InputError(f"{source}, line {line}: more than {MAX_COLUMNS:,} columns.")
-        self.empty_lines = [fields.line(row) for row in np.flatnonzero(is_empty & (widths > 1))[:9]]
         is_data = ~is_empty
         is_data[comment_rows(fields)] = False
         header, first = locate_header(fields, is_data, source)
+        if is_data[:first].any():  # Blank rows under a title belong to it.
+            is_empty[:first] = False
+        self.empty_lines = [fields.line(row) for row in np.flatnonzero(is_empty & (widths > 1))[:9]]
         is_data[:first] = False
         self.has_header = header is not None
         names = [""] * int(widths[is_data].max(initial=0))
@@ -66,7 +68,8 @@ class Table:
         self._split_names = [cells.split_unit(name) for name in names]
         if header is not None and len(self) and is_unit_row(row := self._row(0), header):
             for column, unit in enumerate(map(cells.unit_named, row[: len(names)])):
-                self._split_names[column] = (names[column], unit or self.unit(column))
+                bare, own_unit = self._split_names[column]
+                self._split_names[column] = (bare, unit or own_unit)
             self._rows = self._rows[1:]
         self.columns = tuple(names[: self._width(names)])
         self._column_marks: dict[int, DecimalMark | None] = {}

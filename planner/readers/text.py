@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _HEAD_BYTES = 4096
 
 
@@ -121,14 +122,19 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
 def _from_code_page(data: bytes, source: str) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         progress.note(
-            f"{source}, line {line}: this is not UTF-8, so the file was read as Windows-1252. "
+            f"{source}, line {line}: this is not UTF-8, so it was read as Windows-1252. "
             "If names look wrong, save it as UTF-8."
         )
-        return data.decode("cp1252", "replace").encode()
+        # Only the stray bytes, for a file may be UTF-8 with one line pasted in.
+        return _STRAY_BYTES.sub(_as_windows_1252, data.decode(errors="surrogateescape")).encode()
     return data

@@ -14,6 +14,8 @@ from planner.readers.formats.samples import Samples, find_lattice, grid_samples
 from planner.readers.formats.variables import read_array, read_variables
 from planner.readers.tables import Table
 
+_LIKE_NEIGHBOUR_DB = 20
+
 
 def is_matrix(table: Table) -> bool:
     """Say whether the header is absent, or only counts or places the columns."""
@@ -26,7 +28,7 @@ def read_matrix(table: Table, request: Request) -> Reading:
     if not table.has_header:
         if samples := _as_samples(table, values):
             return grid_samples(samples, request)
-        if min(values.shape) > 2 and np.isnan(values[0, 0]) and _are_labels(values):
+        if np.isnan(values[0, 0]) and _are_labels(table, values):
             values, labels = values[1:], values[0, 1:]
         elif len(values) > 1 and _is_count(values[0]):
             values = values[1:]
@@ -61,13 +63,24 @@ def _is_count(values: Floats) -> bool:
     return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def _are_labels(values: Floats) -> bool:
-    """Say whether the top row and left column are evenly spaced, and unlike the values within."""
-    top, left, within = values[0, 1:], values[1:, 0], values[1:, 1:]
-    if not (np.isfinite(top).all() and np.isfinite(left).all()):
+def _are_labels(table: Table, values: Floats) -> bool:
+    """Say whether the top row and left column, which meet in a blank, label the others."""
+    top, left = values[0, 1:], values[1:, 0]
+    if _is_count(top) and _is_count(left):
+        return True
+    if min(len(top), len(left)) < 3 or not (np.abs(np.append(top, left)) < 1e9).all():
         return False
-    is_even = all(np.ptp(np.diff(v)) < 0.1 * abs(v[1] - v[0]) for v in (top, left))
-    return is_even and not (np.isin(top, within).all() and np.isin(left, within).all())
+    if not all(np.ptp(np.diff(side)) < 0.1 * abs(side[1] - side[0]) for side in (top, left)):
+        return False
+    gaps = np.abs(np.append(top - values[1, 1:], left - values[1:, 1]))
+    if np.count_nonzero(gaps <= _LIKE_NEIGHBOUR_DB) < np.count_nonzero(np.isfinite(gaps)) / 2:
+        return True
+    if table.texts(0)[0]:
+        return False
+    raise InputError(
+        f"line {table.line(0)}: the first row and column may be positions or values. "
+        "In the blank corner write y/x if they are positions, or NaN if they are values."
+    )
 
 
 def _as_samples(table: Table, values: Floats) -> Samples | None:

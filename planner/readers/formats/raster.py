@@ -1,5 +1,6 @@
 """GeoTIFF, and whatever else rasterio has opened: bands, no-data, scale and offset, and CRS."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,7 +11,8 @@ from typing import Any
 import numpy as np
 import rasterio
 from numpy.typing import NDArray
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio._err import CPLE_BaseError  # GDAL's own errors are no RasterioError.
+from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
@@ -23,6 +25,8 @@ from planner.readers.formats import names
 from planner.readers.formats.png import from_levels
 from planner.readers.formats.reading import Reading, Request
 from planner.readers.formats.signatures import TIFF_MARKS
+
+MAX_BANDS = 1_000
 
 # GDAL would otherwise keep a twentieth of the machine's memory in blocks.
 _CACHE_BYTES = 200_000_000
@@ -54,14 +58,18 @@ def through_gdal(path: Path) -> Iterator[None]:
         with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             yield
-    except (RasterioError, CRSError, UnicodeDecodeError) as error:
+    except (RasterioError, CPLE_BaseError, CRSError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is cut off or damaged. Copy or export it again.") from error
 
 
 def read_dataset(dataset: Any, path: Path, request: Request) -> Reading:
     """Return the reading of an open raster. Call it inside `through_gdal`."""
+    if dataset.count > MAX_BANDS:
+        raise InputError(f"The raster has {dataset.count:,} bands; the limit is {MAX_BANDS:,}.")
     bands = _bands(dataset, request)
-    if max(rows * columns for rows, columns in dataset.block_shapes) > _MAX_BLOCK_VALUES:
+    # GDAL unpacks a whole block, of all bands at once if they are interleaved.
+    depth = dataset.count if dataset.interleaving == Interleaving.pixel else 1
+    if depth * math.prod(dataset.block_shapes[0]) > _MAX_BLOCK_VALUES:
         raise InputError("The raster is stored as one huge block. Export it again, tiled.")
     labels = [dataset.descriptions[band - 1] or "" for band in bands]
     is_named = all(labels) and len(set(labels)) == len(labels)
@@ -94,6 +102,7 @@ class _Bands:
         kind = dataset.dtypes[0]
         self.dtype: np.dtype[Any] = np.dtype("complex64" if "complex" in kind else kind)
         self._dataset, self._bands, self._path, self._request = dataset, bands, path, request
+        self._alpha_bands = _alpha_bands(dataset)
         if request.scale and kind not in ("uint8", "uint16"):
             raise InputError(f"--scale is for grey pictures, and this raster holds {kind}.")
 
@@ -108,7 +117,7 @@ class _Bands:
             is_gap = np.zeros(values.shape, bool)
             if MaskFlags.all_valid not in dataset.mask_flag_enums[band - 1]:
                 is_gap |= dataset.read_masks(band, window=window) == 0
-            for alpha in _alpha_bands(dataset):
+            for alpha in self._alpha_bands:
                 is_gap |= dataset.read(alpha, window=window) == 0
             for mark in {nodata, self._request.nodata} - {None}:
                 is_gap |= values == mark
@@ -138,7 +147,7 @@ def _bands(dataset: Any, request: Request) -> list[int]:
             "colours, not signal levels. Export the numbers themselves, as a GeoTIFF or an ASCII "
             f"grid in dBm or dB, and import that with --unit.{settle}"
         )
-    bands = [band for band in dataset.indexes if band not in _alpha_bands(dataset)]
+    bands = sorted(set(dataset.indexes) - set(_alpha_bands(dataset)))
     if request.variable is not None:
         bands = [b for b in bands if request.variable in (str(b), dataset.descriptions[b - 1])]
     if not bands:

@@ -1,6 +1,7 @@
 """Maps in tables: a row a sample, a column a station, or a bare matrix."""
 
 import re
+import unicodedata
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -180,10 +181,15 @@ def _metres(table: Table, column: int) -> Floats:
 
 
 def _stations(table: Table, column: int) -> tuple[list[str], Ints]:
-    codes: dict[str, int] = {}
+    """Return the stations' names, and each row's index. Case does not tell stations apart."""
     cells = table.texts(column)
-    index = np.fromiter((codes.setdefault(c or "unnamed", len(codes)) for c in cells), np.int64)
-    return list(codes), index
+    found: dict[str, tuple[int, str]] = {}
+    codes = {}
+    for cell in dict.fromkeys(cells):
+        name = cell or "unnamed"
+        key = unicodedata.normalize("NFKC", name).casefold()
+        codes[cell] = found.setdefault(key, (len(found), name))[0]
+    return [name for _, name in found.values()], np.fromiter(map(codes.get, cells), np.int64)
 
 
 def _column_heights(labels: list[str], request: Request) -> tuple[float, ...] | None:

@@ -33,7 +33,7 @@ SAVED = {
     "comments": "# made, by, a, tool, today\n" + CLEAN + "# end\n",
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "units": CLEAN.replace("name,x,y,rsrp", "NAME,X (m),Y_m,RSRP [dBm]"),
-    "row of units": CLEAN.replace("rsrp\n", "rsrp\n,m,m,dBm\n"),
+    "row of units": CLEAN.replace("y,rsrp\n", "y_m,rsrp\n,m,m,dBm\n"),
     "repeated header": CLEAN.replace("C,", "name,x,y,rsrp\nC,"),
     "quoted": '"name","x","y","rsrp"\n"Zürich","1,5",2,"-80,25"\nB,1003,"4,125",""\nC,5,6,-90\n',
     "spelled": CLEAN.replace("-80.25", "−80.25 dBm").replace("4.125,", "+4125e-3,N/A"),
@@ -94,6 +94,7 @@ def test_names_units_and_lines():
         ("# x y s\n1 2 3\n", ("x", "y", "s"), 1),
         ("# x,y,s\n1,2,3\n", ("x", "y", "s"), 1),
         ("name,x\n#1,5\n#2,6\n", ("name", "x"), 2),
+        ("x,y,s,\n" + "1,2,3,\n" * 5 + "a,b,c,d\n1,2,3,\n", ("x", "y", "s", ""), 7),
         ("x,y\n", ("x", "y"), 0),
     ],
 )
@@ -117,6 +118,7 @@ def test_the_header_is_told_from_data(text, columns, rows):
         ('x,y\n"1,2\n3,4\n5,6"\n7,8\n', "t, line 2: a quote"),
         ("x,y,z\n1,2,3\n4,5,6\n7,8", "t, line 4: .* cut off"),
         ("x,y\n" + "1,-85.3\n" * 30 + "1,-8", "t, line 32: .* cut off"),
+        ("x,y\n" + "1,2.5e-09\n" * 30 + "1,0.2", "t, line 32: .* cut off"),
         ("y,Y\n1,2\n", "2 columns named"),
         (",,\n,,\n", "t is empty"),
         ("x,y\n" + "," * 30_000 + "\n", "t, line 2: more than 20,000 columns"),
@@ -127,6 +129,12 @@ def test_doubt_is_refused_by_line(text, message):
     with pytest.raises(InputError, match=message):  # noqa: PT012
         table = parse_table(text.encode(), "t")
         table.numbers(table.find("y"), required=True)
+
+
+def test_a_short_last_number_need_not_be_cut():
+    for last in ("-250", "-85"):
+        table = parse_table(("x,y\n" + "1,-85.345\n" * 30 + f"1,{last}").encode(), "t")
+        assert table.numbers(1)[-1] == float(last)
 
 
 def test_lenient_numbers_skip_words():

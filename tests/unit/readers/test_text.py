@@ -16,6 +16,10 @@ def test_every_encoding_and_line_end_gives_the_same_text(encoding, line_end):
     assert decode(TEXT.replace("\n", line_end).encode(encoding), "f") == TEXT
 
 
+def test_a_stray_byte_spoils_nothing_else():
+    assert decode("Süd ".encode() + "Süd".encode("cp1252"), "f") == "Süd Süd"
+
+
 def test_padding_at_the_end_is_dropped():
     assert decode(b"a,b\n1,2\n\x1a\0\0\0", "f") == "a,b\n1,2\n"
 

@@ -47,6 +47,10 @@ def test_bands_are_stations_or_heights(geotiff, signal, refusal):
     assert "--variable" in refusal("a.tif")
 
 
+def test_too_many_bands_are_refused(geotiff, refusal):
+    assert "1,001 bands" in refusal(geotiff(np.full((1001, 1, 1), -80, np.int8)), unit="dbm")
+
+
 def test_pictures_are_refused_unless_grey_and_scaled(geotiff, refusal):
     levels = np.array([[0, 255, 51]], np.uint8)
     assert "false-colour" in refusal(geotiff(np.stack([levels] * 3)), unit="loss-db")

@@ -57,7 +57,7 @@ def test_a_column_a_station_or_a_height(refusal):
 
 
 def test_stations_and_heights_in_columns_of_their_own():
-    text = "x,y,z,tx,path_loss / 0,0,40,A,80 / 5,0,40,B,70 / 0,0,60,B,90"
+    text = "x,y,z,tx,path_loss / 0,0,40,A,80 / 5,0,40,B,70 / 0,0,60,b,90"
     radio_map = import_map(write(text))
     assert (radio_map.station_names, radio_map.heights_m) == (("A", "B"), (40, 60))
     assert_array_equal(radio_map.best_signal(60), [[-90, np.nan]])
@@ -106,6 +106,15 @@ def test_a_matrix_labelled_with_positions(signal, corner):
     radio_map = import_map("a.csv", unit="dbm")
     assert radio_map.bounds_m == (0, 0, 40, 30)
     assert_array_equal(radio_map.best_signal(), signal)
+
+
+def test_an_even_slope_with_a_gap_in_its_corner_has_no_labels(refusal):
+    values = -60 - np.arange(16.0).reshape(4, 4)
+    values[0, 0] = np.nan
+    np.savetxt("a.csv", values, header="Title\n,,,", comments="", delimiter=",")
+    assert_array_equal(import_map("a.csv", **GAIN).best_signal(), values)
+    pd.DataFrame(values).to_csv("a.csv", index=False, header=False)
+    assert "write y/x" in refusal("a.csv", **GAIN)
 
 
 SQUARE = " / ".join(f"{x},{y},-80" for x in range(0, 50, 5) for y in range(0, 50, 5))
