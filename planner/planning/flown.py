@@ -24,6 +24,7 @@ _SAME_GROUND_M = 1.0
 _DEGREE_M = 111_700
 _FINEST_DECIMALS = 10
 _MOST_PIECES = 8
+_SPECK = 1.0  # Too small for a route in metres, and large for one in degrees.
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ def flown(
     tolerance_m = legs.tolerance_m(atlas.grid)
     heights_m = _heights_m(course, atlas, shaping, ground_elevation_m)
     if course.metres is not None and _prefers_metres(course.metres, course.degrees, atlas.crs):
+        if course.degrees is None:
+            _doubt_metres(course.metres, atlas, course.source)
         points, rounding_m = np.column_stack([course.metres, heights_m]), 0.0
     else:
         assert course.degrees is not None
@@ -115,6 +118,22 @@ def _prefers_metres(metres: Floats, degrees: Floats | None, crs: str | None) -> 
         return True
     progress.note("The route's x and y are not where its lat and lon are, so lat and lon are used.")
     return False
+
+
+def _doubt_metres(pairs: Floats, atlas: Atlas, source: str) -> None:
+    """Degrees that are taken for metres make a speck of a route, which may well pass."""
+    span = float(np.ptp(pairs, axis=0).max())
+    if not 0 < span < _SPECK or np.abs(pairs).max() > 180:
+        return
+    if (crs := atlas.crs) and any(
+        _on_map(legs.projected(crs, degrees), atlas.grid).any()
+        for degrees in (pairs, pairs[:, ::-1])
+    ):
+        raise InputError(
+            f"{source} seems to be in degrees, not metres. Name its values lat and lon, or give "
+            "them no names, latitude first, and add --latlon."
+        )
+    progress.warn(f"{source} is read in metres, and spans only {span:.2g} m. Is it in degrees?")
 
 
 def _from_degrees(course: Course, degrees: Floats, heights_m: Floats, atlas: Atlas) -> Floats:

@@ -225,6 +225,8 @@ def test_kmz_is_read(tmp_path):
         ("a.geojson", line(A, B) | {"crs": "EPSG:32632"}, "crs"),
         ("a.json", {"status": "no_route", "reason": "disconnected"}, "no route"),
         ("a.json", [{"status": "ok"}] * 2, "2 routes"),
+        ("a.csv", table("X,Y,Z", "{lon},{lat},60"), "seems to be in degrees"),
+        ("a.json", [[y, x, 60] for x, y in (A, B)], "--latlon"),
         ("a.csv", "a,b\n1,2\n", "x and y"),
         ("a.csv", "x,y,height\n5,5,60\n6,6,\n", "line 3"),
         ("a.csv", table("lat,lon,amsl", "{lat},{lon},560"), "--ground-elevation"),
