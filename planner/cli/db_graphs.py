@@ -94,9 +94,9 @@ def _rows(listed: "ListedMap") -> list[tuple[object, ...]]:
 
 def _cells(graph: "ListedGraph") -> tuple[str, ...]:
     return (
-        str(graph.kappa),
-        f"{number(graph.threshold)} {graph.unit}",
-        f"{numbers(graph.heights_m)} m",
+        str(graph.kappa or "-"),
+        "-" if graph.threshold is None else f"{number(graph.threshold)} {graph.unit or ''}",
+        f"{numbers(graph.heights_m)} m" if graph.heights_m else "-",
         graph.state,
         f"{graph.nodes:,}",
         f"{graph.relationships:,}",

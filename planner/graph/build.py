@@ -28,7 +28,7 @@ class Build:
     def recorded(cls, graph: dict[str, Any], names: Names) -> Self | None:
         """Read a Graph node's properties. None unless it is ready, and as the planner left it."""
         kinds = cls.__annotations__
-        if graph.get("state") != "ready" or graph.get("label") != names.label:
+        if graph.get("state") != "ready":
             return None
         if not all(isinstance(graph.get(name), kind) for name, kind in kinds.items()):
             return None

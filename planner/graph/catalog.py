@@ -4,28 +4,38 @@ from dataclasses import dataclass
 from typing import Any
 
 from planner.common.errors import InputError
-from planner.graph.build import drop_projections
+from planner.graph.build import Build, drop_projections
 from planner.graph.database import Database
 from planner.graph.lock import locked
 from planner.graph.schema import Names, check_format
 from planner.graph.writer import delete_points
+
+_FACTS = {
+    "kappa": int,
+    "threshold": float,
+    "unit": str,
+    "heights_m": list,
+    "corner_cutting": bool,
+    "clearance_m": float,
+    "zones": int,
+}
 
 
 @dataclass(frozen=True)
 class ListedGraph:
     """A stored graph. `nodes` and `relationships` are counted now, whatever its state.
 
-    `state` is "ready", "building", or "damaged" for a ready one that has lost or gained points or
-    lost relationships.
+    `state` is "ready", "building", or "damaged" for one that was edited by hand, which may have
+    lost any of the facts before it.
     """
 
-    kappa: int
-    threshold: float
-    unit: str
-    heights_m: list[float]
-    corner_cutting: bool
-    clearance_m: float
-    zones: int
+    kappa: int | None
+    threshold: float | None
+    unit: str | None
+    heights_m: list[float] | None
+    corner_cutting: bool | None
+    clearance_m: float | None
+    zones: int | None
     state: str
     nodes: int
     relationships: int
@@ -81,18 +91,22 @@ def delete_graphs(database: Database, name: str) -> None:
 
 
 def _listed(database: Database, graph: dict[str, Any]) -> ListedGraph:
-    (size,) = database.read("store/count", label=Names(graph["map"], graph["kappa"]).label)
+    """Describe a Graph node, whatever has been done to it by hand."""
+    facts: dict[str, Any] = {
+        name: graph.get(name) if isinstance(graph.get(name), kind) else None
+        for name, kind in _FACTS.items()
+    }
+    names = Names(graph["map"], facts["kappa"])
+    (size,) = database.read("store/count", label=names.label)
+    build = Build.recorded(graph, names)
     # Other people's relationships to our points are counted too, and do no harm.
-    is_whole = size["points"] == graph["points"] and size["relationships"] >= graph["relationships"]
+    is_whole = (
+        build is not None
+        and None not in facts.values()
+        and size["points"] == build.points
+        and size["relationships"] >= build.relationships
+    )
+    state = "ready" if is_whole else "building" if graph.get("state") == "building" else "damaged"
     return ListedGraph(
-        kappa=graph["kappa"],
-        threshold=graph["threshold"],
-        unit=graph["unit"],
-        heights_m=graph["heights_m"],
-        corner_cutting=graph["corner_cutting"],
-        clearance_m=graph["clearance_m"],
-        zones=graph["zones"],
-        state=graph["state"] if is_whole or graph["state"] != "ready" else "damaged",
-        nodes=size["points"],
-        relationships=size["relationships"],
+        **facts, state=state, nodes=size["points"], relationships=size["relationships"]
     )

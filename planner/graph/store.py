@@ -113,7 +113,8 @@ class StoredGraph:
             )
             delete_graphs(database, names.map)
             return self._rebuild()
-        own = [graph for graph in graphs if graph.get("kappa") == names.kappa]
+        wanted = _graph_properties(airspace, names)
+        own = [graph for graph in graphs if wanted.items() <= graph.items()]
         old = Build.recorded(own[0], names) if own else None
         if old is None or old.fingerprint != _fingerprint(airspace, old.threshold):
             return self._rebuild()

@@ -123,6 +123,16 @@ def test_list_shows_each_graph_with_its_state_and_size(database, name, cli):
     ]
 
 
+@pytest.mark.parametrize("lost", ["points", "kappa", "threshold", "heights_m", "state"])
+def test_an_edited_graph_node_can_still_be_listed_and_dropped(database, name, cli, lost):
+    planner.load(walls().radio_map(name), threshold=-85)
+    cypher(database, "MATCH (g:Graph {map: $map}) SET g += $edit", map=name, edit={lost: None})
+    (line,) = (line for line in cli("db", "list").out.splitlines() if name in line)
+    assert "damaged" in line
+    assert cli("db", "drop", name, "--yes").status == 0
+    assert (listed(cli, name), contents(database, name)) == ([], [])
+
+
 def test_drop_asks_first_and_removes_one_map_alone(database, name, cli, monkeypatch):
     total = "MATCH (n) RETURN count(n) AS nodes"
     case, other = walls(), f"{name}-other"

@@ -56,6 +56,7 @@ def airspace_of(case, name):
         ("MATCH (g:Graph {map: $map}) DELETE g", -86),
         ("MATCH (g:Graph {map: $map}) SET g.threshold = -84.0", -84),
         ("MATCH (g:Graph {map: $map}) REMOVE g.points", -86),
+        ("MATCH (g:Graph {map: $map}) REMOVE g.heights_m", -86),
     ],
 )
 def test_edits_by_hand_are_undone(database, name, edit, threshold):
