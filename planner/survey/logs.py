@@ -64,12 +64,10 @@ def read_log(
     source: Source, chosen: Mapping[str, str], ground_elevation_m: float | None, rows_before: int
 ) -> Log | None:
     """Read a log, or return None for a file in a folder or a zip that is plainly none."""
-    table = _table_of(source)
+    table = _table_of(source, rows_before)
     if table is None or not (source.is_named or _is_log(table, chosen)):
         progress.warn(f"Skipped {source.label}: it has no columns for position and signal.")
         return None
-    if rows_before + len(table) > MAX_ROWS:
-        raise InputError(f"With {source.label} the logs pass the limit of {MAX_ROWS:,} rows.")
     columns = Columns(table, chosen)
     north, east, is_on_earth = _positions(columns)
     signal = columns.only("signal")
@@ -95,9 +93,11 @@ def read_log(
     )
 
 
-def _table_of(source: Source) -> Table | None:
+def _table_of(source: Source, rows_before: int) -> Table | None:
     is_maybe_prose = not source.is_named and source.name.suffix.lower() in (".txt", ".log")
     data = source.read()
+    if rows_before + max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS:
+        raise InputError(f"With {source.label} the logs pass the limit of {MAX_ROWS:,} rows.")
     try:
         return parse_table(data, source.label)
     except InputError:

@@ -31,6 +31,7 @@ DROP_REASONS = {
 
 _TRACK_STEP_M = 5
 _MAX_FIX_GAP_M = 50
+_STRAY_M = 1000
 
 
 @dataclass(frozen=True)
@@ -149,13 +150,17 @@ def gather(
         which = logs[0].source.label if len(logs) == 1 else "the logs"
         raise InputError(
             f"No row of {which} is usable: {describe_dropped(counts)}. A row needs a position, "
-            "a height and a signal in dBm; see the --…-column options."
+            "a height and a signal in dBm; "
+            "`planner survey --help` tells how to name their columns."
         )
     outages, lost_m = len(dead) - 1, np.concatenate(strays)
     dead.append(lost_m[clustered(lost_m, samples.points_m, reach_m)])
     # A long wait without service gives one point, not thousands.
     dead_m = np.unique(np.concatenate(dead).round(1), axis=0)
     where = f"{outermost[1]}, {outermost[0] / 1000:,.1f} km from the middle"
+    usual_m = np.quantile(np.hypot(*(samples.points_m[:, :2] - middle_m).T), 0.98)
+    if MAX_EXTENT_M >= outermost[0] > max(5 * usual_m, _STRAY_M):
+        progress.warn(f"A position is far from the rest: {where}. Remove it if it is a stray.")
     return Survey(samples, list(stations), dead_m, outages, sorted(flown), counts, crs, where)
 
 
@@ -238,7 +243,7 @@ def _fill_between_fixes(points_m: Floats, is_reading: Mask) -> None:
 
 def _faults(log: Log, technologies: Sequence[str], points_m: Floats) -> dict[str, Mask]:
     is_blank = np.isnan(log.signal_dbm)
-    others = set(log.technology) - {"", NO_SERVICE, *technologies}
+    others = set(log.technology) - {"", NO_SERVICE, *technologies} if technologies else set()
     return {
         "no_service": log.technology == NO_SERVICE,
         "other_technology": np.array([name in others for name in log.technology]),

@@ -234,6 +234,18 @@ def test_a_stray_coordinate_is_refused_by_its_line(field, rows):
         field.survey(rows)
 
 
+def test_a_stray_coordinate_within_the_limits_is_pointed_out(field, caplog):
+    rows = field.flight()
+    rows.iloc[7, 0] += 0.05
+    field.survey(rows)
+    assert "flight-60m.csv, line 9, 5.5 km from the middle" in caplog.text
+
+
+def test_a_log_with_no_reading_is_refused_with_the_counts(field, rows):
+    with pytest.raises(InputError, match="usable: 26 with an impossible signal"):
+        field.survey(rows.assign(rsrp=0, tech="LTE"))
+
+
 def test_too_many_cells_are_refused(field):
     with pytest.raises(InputError, match="larger --cell-size"):
         field.survey(field.flight(half_m=300), cell_size_m=0.1)
