@@ -90,6 +90,10 @@ def frame_of_steps(
     dx, dy = x[1] or abs(y[1]), y[1] or abs(x[1])
     if not dx:
         return None
+    # Steps that differ by less than the positions' noise are one; the longer side knows it best.
+    if abs(abs(dx) - abs(dy)) * min(shape) <= MAX_JITTER / 2 * abs(dx):
+        side = dx if shape[1] >= shape[0] else dy
+        dx, dy = math.copysign(side, dx), math.copysign(side, dy)
     return Frame(
         shape[1], shape[0], round(x[0] - dx / 2, 10), round(y[0] - dy / 2, 10), dx, dy, crs
     )

@@ -22,6 +22,8 @@ FORMAT_VERSION = 1
 
 # Inflating is slower than planning, so only maps with few values are compressed.
 _MAX_COMPRESSED_VALUES = 4_000_000
+# Each station has a cache of chunks, by default of 8 MB since HDF5 2.0.
+_CACHE_BYTES = 1 << 20
 
 
 def write_atlas(atlas: Atlas, path: Path, *, overwrite: bool) -> None:
@@ -31,7 +33,7 @@ def write_atlas(atlas: Atlas, path: Path, *, overwrite: bool) -> None:
     with (
         written_whole(path, overwrite=overwrite) as draft,
         # From version 1.10 on, HDF5 keeps checksums of its own structures.
-        h5py.File(draft, "w", libver=("v110", "v110"), locking=False) as file,
+        h5py.File(draft, "w", libver=("v110", "v110"), locking=False, rdcc_nbytes=0) as file,
     ):
         group = file.create_group("signal")
         datasets = {
@@ -66,7 +68,7 @@ def read_atlas(path: Path, name: str | None = None) -> tuple[Atlas, h5py.File]:
     try:
         if not h5py.is_hdf5(path):
             raise _not_a_map(path)
-        file = h5py.File(path, "r", locking=False)
+        file = open_hdf5(path, _CACHE_BYTES)
     except PermissionError as error:
         raise InputError(f"You may not read {path}.") from error
     except OSError as error:
@@ -80,6 +82,16 @@ def read_atlas(path: Path, name: str | None = None) -> tuple[Atlas, h5py.File]:
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
         file.close()
         raise _damaged(path) from error
+
+
+def open_hdf5(path: Path, cache_bytes: int) -> h5py.File:
+    """Open an HDF5 file for reading, with `cache_bytes` of chunks for each dataset."""
+    try:
+        # HDF5 refuses a file that the process has open with other locking, as a notebook may.
+        return h5py.File(path, "r", rdcc_nbytes=cache_bytes)
+    except OSError:
+        # Some network file systems have no locks.
+        return h5py.File(path, "r", rdcc_nbytes=cache_bytes, locking=False)
 
 
 def _check_format(file: h5py.File, path: Path) -> None:

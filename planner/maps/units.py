@@ -137,7 +137,7 @@ class Tally:
             )
         if self.zeros > self.near_zero and not zeros_are_real:
             return (
-                f"{self.zeros:,} are exactly 0, which would count as good coverage. Give "
+                f"exact zeros, here {self.zeros:,}, would count as good coverage. Give "
                 "--nodata 0 if 0 marks no data, or --nodata nan if the zeros are real."
             )
         if unit in ("gain-db", "paper-db") and high > 0:

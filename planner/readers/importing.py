@@ -54,6 +54,7 @@ def import_map(
     """
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
     heights = None if heights_m is None else tuple(map(float, heights_m))
+    origin_m, anchor, scale = map(_as_pair, (origin_m, anchor, scale))
     request = Request(
         unit, cell_size_m, origin_m, axes, heights, variable, nodata, north_up, crs, scale
     )
@@ -81,6 +82,13 @@ def import_map(
         if _count(atlas.stations) > MAX_HELD_VALUES:
             return RadioMap(atlas, resources.pop_all().close)
         return RadioMap(replace(atlas, stations=tuple(s.in_memory() for s in atlas.stations)))
+
+
+def _as_pair(pair: tuple[float, float] | None) -> tuple[float, float] | None:
+    """Return plain floats, for a notebook may pass an array."""
+    if pair is not None and len(pair) != 2:
+        raise InputError(f"origin_m, anchor and scale each take two numbers, not {pair!r}.")
+    return None if pair is None else (float(pair[0]), float(pair[1]))
 
 
 def _check(paths: list[Path], request: Request, anchor: tuple[float, float] | None) -> None:

@@ -41,7 +41,7 @@ class Table:
     """Rows under a header. Rows and columns count from 0; titles and blank rows are left out.
 
     `columns` are the names as written. With no header they are blank, and `has_header` is false.
-    `empty_lines` are the first lines that were left out as blank, although they had separators in them.
+    `empty_lines` are the first of the blank lines that had separators in them.
     """
 
     def __init__(self, fields: Fields, source: str, separator: str = "") -> None:

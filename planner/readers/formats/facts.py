@@ -34,7 +34,7 @@ _ROLES = {
     "nodata": ("nodata",),
     "crs": ("crs",),
 }
-_MAX_DESCRIBING_VALUES = 50_000_000
+_MAX_DESCRIBING_BYTES = 400_000_000
 
 
 def key_of(name: str) -> str:
@@ -54,7 +54,7 @@ class Facts:
         self._variables = {
             key_of(name): array
             for name, array in variables.items()
-            if 0 < math.prod(array.shape) <= _MAX_DESCRIBING_VALUES
+            if 0 < math.prod(array.shape) * array.dtype.itemsize <= _MAX_DESCRIBING_BYTES
         }
         if "width" in self._variables:  # Then "height" is a picture's.
             self._variables.pop("height", None)

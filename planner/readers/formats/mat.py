@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from planner.common.errors import InputError
 from planner.maps.arrays import RawArray
+from planner.maps.map_file import open_hdf5
 from planner.readers import text
 from planner.readers.formats import mat5
 from planner.readers.formats.reading import Reading, Request
@@ -34,9 +35,7 @@ def read_hdf5(path: Path, request: Request, resources: ExitStack) -> Reading:
     """Read a file saved with -v7.3."""
     variables: dict[str, RawArray] = {}
     try:
-        file = resources.enter_context(
-            h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES)
-        )
+        file = resources.enter_context(open_hdf5(path, _CACHE_BYTES))
         for name, array in _variables(file, ""):
             variables[name] = array
             if len(variables) == _MAX_VARIABLES:

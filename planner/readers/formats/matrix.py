@@ -31,10 +31,12 @@ def read_matrix(table: Table, request: Request) -> Reading:
         if np.isnan(values[0, 0]) and _are_labels(table, values):
             values, labels = values[1:], values[0, 1:]
         elif len(values) > 1 and _is_count(values[0]):
+            progress.note(f"{table.source}: the first row only counts the columns; it was dropped.")
             values = values[1:]
     if labels is not None and not (_is_count(labels) and _is_count(values[:, 0])):
         return read_variables({"signal": values[:, 1:], "x": labels, "y": values[:, 0]}, request)
     if values.shape[1] > 1 and _is_count(values[:, 0]):
+        progress.note(f"{table.source}: the first column only counts the rows; it was dropped.")
         values = values[:, 1:]
     last = table.line(-1)
     if lines := [line for line in table.empty_lines if line < last or request.north_up]:
@@ -87,6 +89,8 @@ def _as_samples(table: Table, values: Floats) -> Samples | None:
     """Return the samples of a table with no header whose first two columns fill a grid."""
     if not (3 <= values.shape[1] < len(values) and np.abs(values[:, :2]).max() < 1e9):
         return None
+    if len(values) < 9 and np.ptp(values) <= _LIKE_NEIGHBOUR_DB:
+        return None  # So few signals can form a grid by chance.
     x, y = values[:, 0], values[:, 1]
     lattice = find_lattice(x, y)
     if lattice is None or min(lattice[0].columns, lattice[0].rows) < 2:

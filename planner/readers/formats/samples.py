@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -120,16 +120,9 @@ def _place(samples: Samples, request: Request) -> tuple[Frame, Ints, Ints]:
     if is_geographic and np.abs(y).max() > 90:
         line = samples.line(int(np.abs(y).argmax()))
         raise InputError(f"line {line}: a latitude lies within ±90. Are the columns swapped?")
-    # Scattered points that are written with few digits lie on a very fine lattice.
-    if lattice and (
-        request.cell_size_m is None or len(x) * 4 >= lattice[0].columns * lattice[0].rows
-    ):
+    if lattice and _is_meant(lattice[0], len(x), request.cell_size_m):
         frame, rows, columns = lattice
-        return (
-            Frame(frame.columns, frame.rows, frame.x, frame.y, frame.dx, frame.dy, crs),
-            rows,
-            columns,
-        )
+        return replace(frame, crs=crs), rows, columns
     if crs is not None:
         lon, lat = ground.mover(crs, ground.WGS84)(x, y)
         if not np.isfinite(lon + lat).all():
@@ -148,6 +141,13 @@ def _place(samples: Samples, request: Request) -> tuple[Frame, Ints, Ints]:
     west, south = int(columns.min()), int(rows.min())
     shape = int(columns.max()) - west + 1, int(rows.max()) - south + 1
     return Frame(*shape, west * size, south * size, size, size, crs), rows - south, columns - west
+
+
+def _is_meant(lattice: Frame, count: int, cell_size_m: float | None) -> bool:
+    """Tell a real grid from the very fine one on which any points with few digits lie."""
+    if cell_size_m is None or math.isclose(lattice.dx, cell_size_m, rel_tol=0.01):
+        return True
+    return 4 * count >= lattice.columns * lattice.rows
 
 
 def _stray(samples: Samples, implied: str) -> InputError:

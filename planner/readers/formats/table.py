@@ -81,7 +81,10 @@ def read(path: Path, request: Request, _resources: ExitStack) -> Reading:
         )
     crs = WGS84 if table.unit(x) == "deg" else crs
     height, station = table.find(*_HEIGHT), table.find(*_STATION)
-    columns = _signal_columns(table, {x, y, lon, lat, height, station}, request.variable)
+    asked = request.variable or ("z" if len(table.columns) == 3 and table.find("z") else None)
+    columns = _signal_columns(table, {x, y, lon, lat, height, station}, asked)
+    # In the custom of x, y and z, the last is the value.
+    height, station = (None if column in columns else column for column in (height, station))
     labels = [table.columns[column] for column in columns]
     found_units = {request.unit or names.unit_of(table.columns[c], table.unit(c)) for c in columns}
     if len(found_units) > 1 or (station is not None and len(columns) > 1):

@@ -58,6 +58,13 @@ def test_the_layout_is_the_documented_one_with_a_window_for_each_station(saved):
     assert (first["row"], first["column"]) == (1, 250)
 
 
+def test_a_notebook_can_have_the_file_open_in_h5py_too(saved):
+    with h5py.File(saved), open_map(saved) as radio_map:
+        assert radio_map.unit == "dbm"
+    with open_map(saved), h5py.File(saved) as file:
+        assert "header" in file
+
+
 def test_the_hash_follows_the_content_and_not_the_name():
     changes = [{"unit": "gain-db"}, {"cell_size_m": 6}, {"origin_m": (1, 0)}, {"anchor": (0, 0)}]
     changes += [{"heights_m": [40, 61]}, {"north_up": True}, {"station_names": "ab"}, {}]

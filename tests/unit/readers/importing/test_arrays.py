@@ -81,7 +81,9 @@ def test_unit_and_geometry_come_from_the_archive(arrays, signal):
 
 def test_options_win_over_the_archive(signal, caplog):
     np.savez("a.npz", gain_db=signal, x=X_M, y=Y_M, height=40, masts=[[100, -10, 25]])
-    radio_map = import_map("a.npz", unit="dbm", cell_size_m=10, origin_m=(0, 0), heights_m=[60])
+    radio_map = import_map(
+        "a.npz", unit="dbm", cell_size_m=10, origin_m=np.zeros(2), heights_m=[60]
+    )
     assert (radio_map.unit, radio_map.heights_m) == ("dbm", (60,))
     assert radio_map.bounds_m == (0, 0, 40, 30)
     assert atlas_of(radio_map).stations[0].mast_m == (0, 0, 25)

@@ -21,6 +21,18 @@ def test_true_square_metres_are_kept_as_they_are(geotiff, signal):
     assert_array_equal(radio_map.best_signal(), signal)
 
 
+def test_a_world_file_and_a_no_data_value_beside_the_tiff_count(geotiff):
+    geotiff(np.array([[-70, -1]], np.int16), crs=None, transform=None)
+    Path("a.tfw").write_text("5\n0\n0\n-5\n102.5\n2.5\n")
+    Path("a.tif.aux.xml").write_text(
+        '<PAMDataset><PAMRasterBand band="1"><NoDataValue>-1</NoDataValue></PAMRasterBand>'
+        "</PAMDataset>"
+    )
+    radio_map = import_map("a.tif", unit="dbm")
+    assert radio_map.bounds_m == (100, 0, 110, 5)
+    assert_array_equal(radio_map.best_signal(), [[-70, np.nan]])
+
+
 def test_scale_offset_and_every_kind_of_gap(geotiff):
     values = np.array([[147, 7, 8, 200]], np.int16)
     geotiff(values, nodata=7, attributes={"scales": [0.1], "offsets": [-100]})

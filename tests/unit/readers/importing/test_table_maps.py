@@ -41,9 +41,27 @@ def test_a_row_a_sample(save, rows, signal):
     assert_array_equal(radio_map.best_signal(), signal)
 
 
+def test_positions_written_with_few_digits_need_no_resampling():
+    y, x = np.indices((13, 50)) * 10 / 3
+    signal = np.random.default_rng(0).integers(-99, -60, x.shape)
+    pd.DataFrame({"x": x.flat, "y": y.flat, "rsrp": signal.flat}).round(2).to_csv("a.csv")
+    assert_array_equal(import_map("a.csv").best_signal(), signal)
+
+
 def test_three_columns_with_no_header_are_samples(rows, signal):
-    np.savetxt("a.xyz", rows)
-    assert_array_equal(import_map("a.xyz", **GAIN).best_signal(), signal)
+    for header in ("", "x y z"):
+        np.savetxt("a.xyz", rows, header=header)
+        assert_array_equal(import_map("a.xyz", **GAIN).best_signal(), signal)
+
+
+def test_a_small_matrix_of_two_levels_is_no_list_of_positions():
+    write("-80,-80,-70 / -80,-90,-70 / -90,-80,-70 / -90,-90,-70")
+    assert import_map("a.csv", **GAIN).bounds_m == (0, 0, 15, 20)
+
+
+def test_a_few_samples_on_a_grid_stay_at_their_cells_centres():
+    write("x,y,gain / 0,0,-80 / 5,5,-80 / 50,50,-80")
+    assert import_map("a.csv", **GAIN).bounds_m == (-2.5, -2.5, 52.5, 52.5)
 
 
 def test_a_column_a_station_or_a_height(refusal):
