@@ -18,10 +18,12 @@ def main() -> None:
     visit = browser_visit()
     assert visit.password_file, "Unset NEO4J_URI."
     with signed_in(visit.url, visit.password_file.read_text().strip()) as page:
+        page.click("[data-testid=editor-Run]")
+        page.locator("g.node").first.wait_for()
         run_in_editor(page, f":param {_STRETCH}")
         page.get_by_text("Successfully set your parameters").wait_for()
         run_in_editor(page, read_statement("queries/around-route"))
-        page.locator("g.node").first.wait_for()
+        page.locator("g.node", has_text="delivery").wait_for()
         page.locator("[title=Fullscreen]").first.click()
         page.locator("[title^='Collapse the']").first.click()
         page.wait_for_timeout(5000)  # The layout settles.

@@ -35,11 +35,10 @@ def signed_in(url, password):
 
 
 def run_in_editor(page, text):
-    """Paste `text` over what is in the editor, and run it."""
+    """Paste `text` into the editor, which the last run has emptied, and run it."""
     editor = page.locator("#monaco-main-editor")
-    editor.locator("textarea").press("ControlOrMeta+A")
-    editor.locator("textarea").press("Delete")
     expect(editor.locator(".view-lines")).to_have_text("", timeout=_PATIENCE_MS)
+    editor.click()
     editor.locator("textarea").evaluate(
         """(area, text) => {
             const clipboardData = new DataTransfer();

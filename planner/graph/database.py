@@ -18,7 +18,8 @@ from planner.server.settings import Address, own_server
 _OLDEST_NEO4J = (5, 26)
 _OLDEST_GDS = (2, 13)
 _CONNECT_S = 5.0
-_SIGN_IN_S = 15.0
+_SIGN_IN_S = 10.0
+_LOCAL_SIGN_IN_S = 30.0  # Its process is known to be alive, and may be slow just after its start.
 # A server that answers "try again" (a deadlock, an election) gets longer than one that is silent.
 _RETRY_BUSY_S = 30.0
 _RETRY_SILENT_S = 2.0
@@ -69,7 +70,7 @@ class Database:
                 address.uri,
                 auth=(address.username, address.password) if address.password else None,
                 connection_timeout=_CONNECT_S,
-                connection_acquisition_timeout=_SIGN_IN_S,
+                connection_acquisition_timeout=_LOCAL_SIGN_IN_S if local_folder else _SIGN_IN_S,
                 notifications_min_severity="OFF",
                 telemetry_disabled=True,
             )
@@ -133,8 +134,7 @@ class Database:
         The context gives `run(statement, **parameters)`, for one thread at a time. It commits if
         it ends well, which fails if the transaction, and so a lock, was lost on the way.
         """
-        session = self._session(neo4j.WRITE_ACCESS)
-        try:
+        with self._session(neo4j.WRITE_ACCESS) as session:
             with self._explained():
                 transaction = session.begin_transaction()
 
@@ -145,22 +145,27 @@ class Database:
             yield run
             with self._explained():
                 transaction.commit()
+
+    @contextmanager
+    def _session(self, mode: str) -> Iterator[neo4j.Session]:
+        """Give a session, at whose end a transaction that has not committed is rolled back."""
+        with self._explained():
+            session = self._driver.session(
+                database=self.address.database,
+                default_access_mode=mode,
+                bookmark_manager=self._driver.execute_query_bookmark_manager,
+                fetch_size=-1,
+            )
+        try:
+            yield session
         except KeyboardInterrupt:
-            # A rollback would queue behind a statement that waits for a lock. Closing the driver
-            # drops the connection, upon which the server rolls back.
+            # A rollback would queue behind a statement that is long or waits for a lock. Closing
+            # the driver drops the connection, upon which the server rolls back.
             self.close()
             raise
         finally:
             with suppress(*_FAULTS):
                 session.close()
-
-    def _session(self, mode: str) -> neo4j.Session:
-        return self._driver.session(
-            database=self.address.database,
-            default_access_mode=mode,
-            bookmark_manager=self._driver.execute_query_bookmark_manager,
-            fetch_size=-1,
-        )
 
     def _retried(self, text: str, parameters: dict[str, object], mode: str) -> Rows:
         """Retry what the driver calls safe to retry. Its own loop has one patience for all."""
@@ -168,8 +173,11 @@ class Database:
         with self._explained():
             while True:
                 try:
-                    with self._session(mode) as session, session.begin_transaction() as transaction:
-                        return _rows(transaction.run(text, parameters))
+                    with self._session(mode) as session:
+                        transaction = session.begin_transaction()
+                        rows = _rows(transaction.run(text, parameters))
+                        transaction.commit()
+                        return rows
                 except (exceptions.DriverError, exceptions.Neo4jError) as error:
                     failed_at = failed_at or time.monotonic()
                     is_busy = isinstance(error, exceptions.Neo4jError) and not _lacks_memory(error)

@@ -1,3 +1,5 @@
+import os
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -7,6 +9,7 @@ import pytest
 from planner.common.errors import DatabaseError
 from planner.graph import database as database_module
 from planner.graph.database import Database, StatementError
+from planner.graph.statements import read_statement
 
 
 @pytest.fixture
@@ -75,6 +78,23 @@ def test_a_write_that_loses_a_deadlock_is_retried(database, counters):
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(add, ["ab", "ba"]))
     assert counters() == [4000, 4000]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="a process cannot send itself Ctrl-C on Windows")
+@pytest.mark.parametrize("method", ["write", "run"])
+def test_ctrl_c_ends_a_statement_that_waits_for_a_lock(database, counters, method, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(database_module, "read_statement", read_statement)
+        other = Database(database.address)
+    # A shell's background job ignores Ctrl-C.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with other, database.transaction() as run:
+        run(ADD, name="a")
+        threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+        with pytest.raises(KeyboardInterrupt):
+            getattr(other, method)("MATCH (c:Counter {name: 'a'}) SET c.seen = true")
+    signal.signal(signal.SIGINT, handler)
+    assert counters() == [1, 0]
 
 
 def test_notifications_do_not_reach_stderr(database, capfd, caplog):
