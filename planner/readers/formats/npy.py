@@ -142,11 +142,13 @@ class _FileArray:
         )
         plane = np.empty((rows, columns), self.dtype)
         run = np.empty((columns - 1) * column_stride + 1, self.dtype)
+        buffer, values = run.view(np.uint8).data, run[::column_stride]
+        start, step = self._start + first * run.itemsize, row_stride * run.itemsize
         for row in range(rows):
-            file.seek(self._start + (first + row * row_stride) * self.dtype.itemsize)
-            if file.readinto(run.view(np.uint8).data) != run.nbytes:
+            file.seek(start + row * step)
+            if file.readinto(buffer) != len(buffer):
                 raise OSError("it is cut off")
-            plane[row] = run[::column_stride]
+            plane[row] = values
         return plane
 
 
