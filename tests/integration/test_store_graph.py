@@ -1,6 +1,8 @@
 """What is stored, when it is written, and the routes that GDS finds in it."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from tests.integration.stored import (
     last_commit,
     name,
     plan,
+    plan_arguments,
     projections,
     small_batches,
     walls,
@@ -154,6 +157,18 @@ def test_a_repeated_plan_writes_and_builds_nothing(database, name, monkeypatch):
     assert not plan(case, name).graph.rebuilt
     assert not load(case, name, case.threshold).rebuilt
     assert (last_commit(database), graph_node(database, name)) == before
+
+
+def test_a_repeated_command_imports_no_compiler(name, tmp_path):
+    case, file = walls(), tmp_path / f"{name}.h5"
+    case.radio_map().save(file)
+    planner.load(case.radio_map(name), threshold=-85)
+    command = [sys.executable, "-X", "importtime", "-m", "planner"]
+    command += map(str, plan_arguments(case, file, -85))
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert '"rebuilt": false' in done.stdout
+    assert imported & {"neo4j", "numba", "scipy", "matplotlib"} == {"neo4j"}
 
 
 def test_each_kind_of_change_rebuilds_and_other_graphs_stay(database, name):
