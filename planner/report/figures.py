@@ -35,10 +35,10 @@ _LINES = (
 )
 _STATE_COLOURS = {
     State.OPEN: "#ffffff",
-    State.PARTLY_CLOSED: "#d8dbdf",
+    State.PARTLY_CLOSED: "#c5c9cf",
     State.BARRED: "#e6bdd4",
-    State.WEAK: "#9aa1aa",
-    State.NO_DATA: "#555b64",
+    State.WEAK: "#8b929c",
+    State.NO_DATA: "#474c54",
 }
 _CASING = [patheffects.withStroke(linewidth=3.6, foreground="white")]
 _MAX_VERTICES = 50_000

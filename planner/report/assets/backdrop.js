@@ -7,7 +7,7 @@ const STATION_COLOURS = [
 ];
 // Colour and opacity for each of data.states.
 const STATE_LOOKS = [
-  ["#ffffff", 0], ["#4a505a", 0.35], ["#8e5a7c", 0.85], ["#4a505a", 0.88], ["#0c0e11", 1],
+  ["#ffffff", 0], ["#4a505a", 0.55], ["#8e5a7c", 0.85], ["#4a505a", 0.88], ["#0c0e11", 1],
 ];
 
 const sheets = data.sheets.map((sheet) => ({

@@ -31,7 +31,7 @@ function xy(...lines) {
 }
 
 function metres(value) {
-  return `${value.toLocaleString("en", { maximumFractionDigits: 1 })} m`;
+  return `${value.toLocaleString("en", { maximumFractionDigits: 1 })}\u00a0m`;
 }
 
 /** Return the rectangle, on the screen, of a plot's axes. */
@@ -69,7 +69,7 @@ function latLon(x, y) {
 }
 
 function placeText(x, y) {
-  return [`x ${metres(x)}, y ${metres(y)}`, latLon(x, y)].filter(Boolean).join(" · ");
+  return [`x\u00a0${metres(x)}, y\u00a0${metres(y)}`, latLon(x, y)].filter(Boolean).join(" · ");
 }
 
 /** Describe one sample of the route. These values are the verifier's, however coarse the map is. */

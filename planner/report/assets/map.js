@@ -60,9 +60,10 @@ function labelAt([x, y], text, more) {
   return { x, y, text: plain(text), showarrow: false, yshift: 19, bgcolor: "#ffffffdd", ...more };
 }
 
-function area(rings, name, looks) {
-  const path = rings.map((ring) => `M${ring.join("L")}Z`).join("");
-  return { type: "path", name, path, fillrule: "nonzero", layer: "between", ...looks };
+/** Return a layer's shape. Plotly leaves a shape of this kind on screen unless it is kept, hidden. */
+function area(layer, looks) {
+  const path = data[layer].map((ring) => `M${ring.join("L")}Z`).join("");
+  return { type: "path", visible: Boolean(shown[layer]), path, fillrule: "nonzero", layer: "between", ...looks };
 }
 
 /** Return Plotly's traces, and the parts of its layout that the layers decide. */
@@ -82,21 +83,28 @@ function contents() {
   const annotations = [
     ...(shown.masts ? mastLabels() : []),
     gap && gapLabel(gap),
-    labelAt(data.start, data.regions?.isStartClosed ? "Start (closed)" : "Start"),
-    labelAt(data.goal, data.regions?.isGoalClosed ? "Goal (closed)" : "Goal"),
+    endLabel(data.start, "Start", data.regions?.isStartClosed),
+    endLabel(data.goal, "Goal", data.regions?.isGoalClosed),
   ];
   const shapes = [
-    shown.buildings && area(data.buildings, "buildings", { line: { color: INK, width: 1 } }),
-    shown.zones && area(data.zones, "zones", { line: { color: ZONE, width: 2 }, fillcolor: `${ZONE}44` }),
+    area("buildings", { line: { color: INK, width: 1 } }),
+    area("zones", { line: { color: ZONE, width: 2 }, fillcolor: `${ZONE}44` }),
   ];
   return [
     traces.filter(Boolean),
     {
       annotations: annotations.filter(Boolean),
-      shapes: shapes.filter(Boolean),
+      shapes,
       images: [backdrop(sheet, shown, group)],
     },
   ];
+}
+
+/** Return an end's label. The gap runs from a closed end, so its label goes on the other side. */
+function endLabel(end, name, isClosed) {
+  const gap = isClosed && data.regions.gap;
+  const isGapAbove = gap && gap.ends[0][1] + gap.ends[1][1] > 2 * end[1];
+  return labelAt(end, isClosed ? `${name} (closed)` : name, { yshift: isGapAbove ? -19 : 19 });
 }
 
 /** Return the gap's label, set off to one side so that it does not cover the gap. */

@@ -162,11 +162,11 @@ def test_a_route_can_be_read_explored_and_layered(report, town, answer, tmp_path
 
     page.mouse.move(*on_screen(page, 200, 100))
     page.mouse.wheel(0, -300)
-    page.locator("#map").evaluate(
-        "(map, span) => new Promise(done => setInterval(() => {"
-        "const [low, high] = map.layout.xaxis.range; if (high - low < span) done() }, 20))",
-        0.99 * np.ptp(whole),
-    )
+    for _ in range(200):  # Plotly applies the wheel after a pause.
+        if np.ptp(x_range(page)) < 0.99 * np.ptp(whole):
+            break
+        page.wait_for_timeout(50)
+    assert np.ptp(x_range(page)) < 0.99 * np.ptp(whole)
 
 
 def test_names_stay_text_and_the_page_fits_a_phone(report, town, answer):

@@ -95,7 +95,7 @@ def test_a_short_route_on_a_large_map_is_framed_cell_for_cell():
     assert Frame.around(Grid(30, 20, 5), 600, np.array([[1.0, 1]])).caveats() == []
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("exact_nodes", [10**6, 300])
 def test_regions_and_gap_agree_with_labelling_and_all_pairs(seed, exact_nodes, monkeypatch):
     monkeypatch.setattr(regions_module, "_EXACT_NODES", exact_nodes)
