@@ -20,6 +20,7 @@ BOX_M = (5, 5, 2.5)
 
 _STRETCH = (1, 1, REACH_STRETCH)
 _VOTERS = 24
+_VOTING_REACHES = 1.5
 _VOTE_SOFTENING_M = 5
 _RUNNER_UP_DB = 0.01
 
@@ -66,8 +67,8 @@ class SignalModel:
 
     def at(self, points_m: Floats) -> Estimate:
         """Estimate the signal at [point, xyz]."""
-        point, station, share = self._shares(points_m)
-        own_dbm, own_db2 = np.empty(len(point)), np.empty(len(point))
+        point, station, share, is_heard = self._shares(points_m)
+        own_dbm, own_db2 = np.empty_like(share), np.empty_like(share)
         for each in np.unique(station).tolist():
             pairs = np.flatnonzero(station == each)
             own_dbm[pairs], own_db2[pairs] = self._kriging_of(each).at(points_m[point[pairs]])
@@ -79,6 +80,8 @@ class SignalModel:
         mean_dbm = mixed(own_dbm)
         # Not knowing which station will serve adds to the doubt about each.
         deviation_db = np.sqrt(mixed(own_db2 + (own_dbm - mean_dbm[point]) ** 2))
+        point, station, share = point[is_heard], station[is_heard], share[is_heard]
+        own_dbm, own_db2 = own_dbm[is_heard], own_db2[is_heard]
         by_share = np.lexsort((-share, point))
         is_likeliest = np.zeros(len(point), bool)
         is_likeliest[by_share[np.diff(point[by_share], prepend=-1) > 0]] = True
@@ -86,31 +89,35 @@ class SignalModel:
             mean_dbm, deviation_db, point, station, is_likeliest, own_dbm, np.sqrt(own_db2)
         )
 
-    def _shares(self, points_m: Floats) -> tuple[Ints, Ints, Floats]:
-        """Return pairs of a point and a station heard near it, with its chance of serving."""
+    def _shares(self, points_m: Floats) -> tuple[Ints, Ints, Floats, Mask]:
+        """Return pairs of a point and a station, its chance of serving, and if it is in reach."""
         point, voter = self._voters(points_m)
-        away_m = np.linalg.norm(self._samples.points_m[voter] - points_m[point], axis=1)
+        offsets_m = self._samples.points_m[voter] - points_m[point]
+        away_m = np.linalg.norm(offsets_m * _STRETCH, axis=1)
         # A cell that did not serve has a say only where no other is near.
         say = np.where(self._samples.is_serving[voter], 1, 1e-9)
-        votes = say / (away_m + _VOTE_SOFTENING_M) ** 2
+        votes = say / (np.linalg.norm(offsets_m, axis=1) + _VOTE_SOFTENING_M) ** 2
         station = self._samples.station[voter]
         pair, first = groups(point * len(self._counts) + station)
         share = np.bincount(pair, votes) / np.bincount(point, votes)[point[first]]
-        return point[first], station[first], share
+        return point[first], station[first], share, np.bincount(pair, away_m <= self._reach_m) > 0
 
     def _voters(self, points_m: Floats) -> tuple[Ints, Ints]:
-        """Return pairs of a point and one of its nearest samples, all within reach."""
+        """Return pairs of a point that is within reach and one of its nearest samples.
+
+        Samples just out of reach vote too, or the map's rim would seem surer than its middle.
+        """
         away_m, nearest = self._reach_tree.query(
             points_m * _STRETCH, distance_upper_bound=self._reach_m
         )
         reached = np.flatnonzero(np.isfinite(away_m))
         ranks = range(1, min(_VOTERS, len(self._samples)) + 1)
         voters = self._tree.query(points_m[reached], ranks)[1]
+        # The nearest of all may lie too far above or below, so make room for one that does not.
+        is_missing = (voters != nearest[reached, None]).all(axis=1)
+        voters[is_missing, -1] = nearest[reached[is_missing]]
         offsets_m = (self._samples.points_m[voters] - points_m[reached, None]) * _STRETCH
-        is_voter = np.linalg.norm(offsets_m, axis=2) <= self._reach_m
-        # The nearest of all may lie just too far above or below.
-        has_none = ~is_voter.any(axis=1)
-        voters[has_none, 0], is_voter[has_none, 0] = nearest[reached[has_none]], True
+        is_voter = np.linalg.norm(offsets_m, axis=2) <= _VOTING_REACHES * self._reach_m
         return reached[np.nonzero(is_voter)[0]], voters[is_voter]
 
     def _kriging_of(self, station: int) -> Kriging:

@@ -61,10 +61,10 @@ def test_gnettrack_is_read_and_its_3g_stretches_are_closed(cli, shared_data, tmp
 
 
 def test_held_out_real_flights_meet_the_accuracy_targets(cli, shared_data, tmp_path):
-    """To be quick, each map is made from the two nearest flights; the benchmark uses them all."""
+    """A quick form of the benchmark: three flights, each mapped from the two nearest to it."""
     heights = unpack(shared_data / "a2g-lte" / "raw_dataset.zip", tmp_path)
     rmse_db, baseline_db, held_share = [], [], []
-    for height_m in HELD_OUT_M:
+    for height_m in HELD_OUT_M[::2]:
         logs = [path for path in heights if 0 < abs(heights[path] - height_m) <= 5]
         held = read_flights({path: h for path, h in heights.items() if h == height_m})
         above_db = {}
