@@ -1,10 +1,11 @@
 """Driving Neo4j Browser in Chromium, with no request leaving the machine."""
 
-import shutil
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
+
+from tests.programs import program
 
 _PATIENCE_MS = 60_000
 
@@ -13,13 +14,15 @@ _PATIENCE_MS = 60_000
 def signed_in(url, password):
     """Give the page at `url`, once it has connected and applied the server's style."""
 
+    executable = program("chromium", "chromium-browser", "google-chrome")
+
     def keep_local(route):
         is_local = urlsplit(route.request.url).hostname == "127.0.0.1"
         return route.continue_() if is_local else route.abort()
 
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(
-            executable_path=shutil.which("chromium") or shutil.which("google-chrome"),
+            executable_path=executable,
             args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"],
         )
         page = chromium.new_page(viewport={"width": 1200, "height": 800}, service_workers="block")

@@ -7,14 +7,18 @@ tests then use its server, and leave it running, in place of starting one each t
 import os
 import secrets
 import shutil
-from contextlib import closing, contextmanager
+import subprocess
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 
 from planner.graph.database import Database
-from planner.server import jars
+from planner.server import jars, process
 from planner.server.local import LocalServer
+from planner.server.settings import Address
 
 DOCKER_IMAGE = "neo4j:5.26-community"
 
@@ -28,23 +32,21 @@ def point_at(patch, home, address=None):
 
 
 def docker_answers():
-    from docker.errors import DockerException
-    from testcontainers.core.docker_client import DockerClient
-
-    try:
-        with closing(DockerClient(timeout=5).client) as client:
-            # An engine for Windows containers cannot run the image.
-            return client.info()["OSType"] == "linux"
-    except (DockerException, OSError):
-        return False
+    """Tell whether testcontainers can reach an engine that runs Linux images."""
+    # In a process of its own: when no engine answers, the Docker library leaves a socket open, and
+    # the warning about it would fail whichever test came next.
+    asking = (
+        "from testcontainers.core.docker_client import DockerClient;"
+        "print(DockerClient(timeout=5).client.info()['OSType'])"
+    )
+    answer = subprocess.run([sys.executable, "-c", asking], capture_output=True, text=True)
+    return answer.stdout.strip() == "linux"
 
 
 @contextmanager
 def container():
     """Run Neo4j with GDS in Docker, and give its address."""
     from testcontainers.community.neo4j import Neo4jContainer
-
-    from planner.server.settings import Address
 
     # Passing both keeps the class from reading the user's own from the environment.
     neo4j = Neo4jContainer(DOCKER_IMAGE, username="neo4j", password=secrets.token_hex(16))
@@ -70,10 +72,6 @@ def temporary_server(home, jar_folder):
 
 def kill(server):
     """End a local server at once, as a power cut would."""
-    import psutil
-
-    from planner.server import process
-
     if pid := process.find_server(server.folder):
         psutil.Process(pid).kill()
         process.end(pid)

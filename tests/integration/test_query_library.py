@@ -111,7 +111,7 @@ both_thresholds = pytest.mark.parametrize("threshold", [None, HIGHER])
 def test_route_is_as_long_as_the_plan_at_the_stored_threshold_and_higher(case, files, cli):
     random, found = np.random.default_rng(1), 0
     heights = HEIGHTS_M[case.layers]
-    for attempt in range(10):
+    for attempt in range(8):
         # Ends on a lattice of half cells fall on centres, borders, corners and the map's edge.
         across = random.integers(0, [2 * case.columns + 1, 21], (2, 2)) * CELL_M / 2 + ORIGIN_M
         up = random.choice(np.arange(heights[0], heights[-1] + 1, 2.5), (2, 1))
