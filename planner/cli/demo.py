@@ -9,13 +9,13 @@ import typer
 from planner.cli import options, terminal
 from planner.cli.route_output import graph_text, print_route
 from planner.common.wording import number
+from planner.routes.flying import DEFAULT_SPEED_M_S
 
 if TYPE_CHECKING:
     from planner.demo.munich import MunichDemo
     from planner.demo.paper import PaperDemo
 
 _FOLDER = Path("planner-demo")
-_SPEED_M_S = 10.0
 
 
 def command(
@@ -54,7 +54,7 @@ def _print_munich(demo: "MunichDemo", *, as_json: bool) -> None:
         terminal.print_json(route.to_dict() | extra)
         return
     typer.echo(f"A route across Munich at 60 m, on the map {MAP_NAME}.\n{demo.credit}\n")
-    print_route(route, _SPEED_M_S)
+    print_route(route, DEFAULT_SPEED_M_S)
     _print_files(files)
     trip = f"{files['map']} {_ends(START, GOAL)}"
     plan = f"planner plan {trip} --threshold {THRESHOLD} --name {MAP_NAME}"

@@ -60,10 +60,10 @@ function labelAt([x, y], text, more) {
   return { x, y, text: plain(text), showarrow: false, yshift: 19, bgcolor: "#ffffffdd", ...more };
 }
 
-/** Return a layer's shape. Plotly leaves a shape of this kind on screen unless it is kept, hidden. */
+/** Return a layer's shape. It lies above the traces: Plotly never erases one that is "between". */
 function area(layer, looks) {
   const path = data[layer].map((ring) => `M${ring.join("L")}Z`).join("");
-  return { type: "path", visible: Boolean(shown[layer]), path, fillrule: "nonzero", layer: "between", ...looks };
+  return { type: "path", visible: Boolean(shown[layer]), path, fillrule: "nonzero", layer: "above", ...looks };
 }
 
 /** Return Plotly's traces, and the parts of its layout that the layers decide. */
@@ -140,7 +140,8 @@ function drawKey() {
   if (shown.regions) Object.values(data.regions.looks).forEach((look) => add(...look));
   if (shown.stations) {
     const serving = [...new Set(sheet.station)].filter((station) => station >= 0).sort((a, b) => a - b);
-    if (serving.length > 12) add("Colours repeat: point to read a name", INK, "…");
+    const doRepeat = new Set(serving.map(stationColour)).size < serving.length;
+    if (doRepeat) add("Colours repeat: point to read a name", INK, "…");
     else serving.forEach((station) => add(`Station ${data.stations[station]}`, stationColour(station)));
   }
   STATE_LOOKS.forEach(([colour, opacity], state) => {
