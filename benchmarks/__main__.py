@@ -5,7 +5,7 @@ import sys
 
 NAMES = [
     *("grid", "large_file", "three_d", "commands", "smoothing", "movingai"),
-    *("graph", "simulate", "survey"),
+    *("graph", "importing", "simulate", "survey"),
 ]
 
 failed = []

@@ -83,6 +83,12 @@ def visibility_length(is_open, start, goal, *, corner_cutting=True):
         )
     shapely.prepare(free)
     tails, heads = np.triu_indices(len(points), 1)
+    # Shapely is slow, so first drop the legs that have a point well inside a closed cell.
+    for share in np.random.default_rng(0).random(100):
+        at = points[tails] + share * (points[heads] - points[tails])
+        i, j = at.astype(int).T
+        is_kept = ~closed[j + 1, i + 1] | (np.abs(at - np.rint(at)) < 1e-6).any(axis=1)
+        tails, heads = tails[is_kept], heads[is_kept]
     sees = shapely.covers(free, shapely.linestrings(np.stack([points[tails], points[heads]], 1)))
     lengths = np.linalg.norm(points[tails] - points[heads], axis=1)[sees]
     graph = coo_array((lengths, (tails[sees], heads[sees])), shape=(len(points),) * 2).tocsr()

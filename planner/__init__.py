@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from planner.planning.sweeping import sweep
     from planner.readers.importing import import_map
     from planner.report.map_figures import draw_map
-    from planner.routes.check_result import CheckResult, Violation
+    from planner.routes.check_result import CheckResult, Spot, Violation
     from planner.routes.route import Gap, GraphInfo, Route, Waypoint
     from planner.routes.sweep_row import SweepRow
     from planner.simulate.simulation import simulate_map
@@ -43,6 +43,7 @@ __all__ = [
     "PlannerError",
     "RadioMap",
     "Route",
+    "Spot",
     "SweepRow",
     "VerificationError",
     "Violation",
@@ -77,7 +78,7 @@ _HOMES = {
     "planning.sweeping": "sweep",
     "readers.importing": "import_map",
     "report.map_figures": "draw_map",
-    "routes.check_result": "CheckResult Violation",
+    "routes.check_result": "CheckResult Spot Violation",
     "routes.route": "Gap GraphInfo Route Waypoint",
     "routes.sweep_row": "SweepRow",
     "simulate.simulation": "simulate_map",

@@ -5,9 +5,13 @@ blocks on its shore in a heap. When a flood can spread no further and has not me
 route exists above the highest block on its shore, so the level falls to that. The level at which
 they meet is the limit. They take turns, so an end that is walled in costs only its own pocket.
 
-Each flood is a depth-first walk that heads for the other end, and goes back by the direction
-stored in each block's mark: it needs no stack.
+A flood fills a whole run along a row at a time, which goes through memory in order. Its stack has
+one seed for each run still to be filled. The heap does not, so when the shores grow long, a few
+floods at fixed levels first narrow the limit to a band of levels that holds few blocks, and only
+those go in the heap.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -25,128 +29,191 @@ from planner.search.kernels import (
     Bytes,
     Heap,
     compiled,
+    doubled,
     pop,
     push,
     step_level,
+    unsigned,
 )
 
-# A flooded block's mark is its flood's bit, plus 1 + the direction that it was entered in.
-# A block on a shore has _ASHORE, plus the bit of each flood whose heap holds it.
-_CAME = 31
-_ROOT = 14  # The direction of no movement: the walk goes back no further.
-_FLOODS = (32, 64)
-_HELD, _ASHORE = 96, 128
+# A mark's low two bits tell which flood holds the block; the next two, whose shores it is on.
+_HELD = 0b11
+
+_SHORT_SHORE = 50_000
+_SAMPLES = 1 << 14
+
+Level = np.floating[Any]
+
+
+class _Flood:
+    def __init__(self, side: int, seed: int, levels: Signal) -> None:
+        self.side = side
+        self.seeds: Array = np.array([seed], np.uint32)
+        self.seed_count = np.ones(1, np.int64)
+        self.shore = Heap(levels.dtype)
+
+    def make_room(self, items: int) -> None:
+        self.shore.make_room(items)
+        while self.seed_count[0] + items > len(self.seeds):
+            self.seeds = doubled(self.seeds)
 
 
 def highest_level(frame: Frame, levels: Signal, start: Node, goal: Node) -> float | None:
     """Return the limit between two nodes, given `frame.levels()`, or None if there is none."""
     ends = [frame.index(start), frame.index(goal)]
-    level = np.array([levels[ends].min()], np.float64)
-    if level[0] == -np.inf:
+    ceiling, floor = levels[ends].min(), np.finfo(levels.dtype).min
+    if ceiling == -np.inf:
         return None
-    marks = np.zeros(len(levels), np.uint8)
-    marks[ends] = np.add(_FLOODS, _ROOT)
-    shores = [Heap(levels.dtype), Heap(levels.dtype)]
-    walkers = np.array(ends)[:, None]
-    targets = np.column_stack(np.unravel_index(ends[::-1], frame.shape))
-    rules = frame.shape, _preferences(frame), frame.offsets, *frame.uneven
-
-    status, steps = FOUND if start == goal else PAUSED, 64
+    if start == goal:
+        return decimal(ceiling)
     with progress.task("Finding the limit"):
-        while status != FOUND:
-            for flood, walker, target, shore in zip(_FLOODS, walkers, targets, shores, strict=True):
-                shore.make_room(len(DIRECTIONS))
-                status = _spread(
-                    levels, marks, level, flood, walker, target, steps, *rules, *shore.arrays
-                )
-                if status == EXHAUSTED:
-                    return None
-                if status == FOUND:
-                    break
-            steps = min(2 * steps, STEPS_PER_CALL)
-    return decimal(levels.dtype.type(level[0]))
+        longest_shore = max(len(levels) // 256, _SHORT_SHORE)
+        status, ceiling = _meet(frame, levels, ends, ceiling, floor, longest_shore)
+        if status == FULL:
+            sample = levels[np.random.default_rng(0).integers(len(levels), size=_SAMPLES)]
+            between = np.sort(sample[(sample > floor) & (sample < ceiling)])
+            while len(between) > _SAMPLES // 64:
+                middle = between[len(between) // 2]
+                if _meet(frame, levels, ends, middle, middle)[0] == FOUND:
+                    floor, between = middle, between[between > middle]
+                else:
+                    ceiling, between = np.nextafter(middle, floor), between[between < middle]
+            # A route exists at the floor, unless that is still the lowest number of all.
+            status, ceiling = _meet(frame, levels, ends, ceiling, np.nextafter(floor, ceiling))
+            if status != FOUND and floor > np.finfo(levels.dtype).min:
+                return decimal(floor)
+    return decimal(ceiling) if status == FOUND else None
 
 
-def _preferences(frame: Frame) -> Ints:
-    """Return, for each way that the other end may lie, the directions with the likeliest first."""
-    directions = frame.directions
-    if not frame.airspace.shaping.corner_cutting:
+def _meet(
+    frame: Frame,
+    levels: Signal,
+    ends: list[int],
+    ceiling: Level,
+    floor: Level,
+    shore: float = np.inf,
+) -> tuple[int, Level]:
+    """Flood down from a level that the limit does not pass, to `floor` at the lowest.
+
+    Return FOUND and the limit, EXHAUSTED, or FULL and the level so far if the floods have been
+    given more than `shore` blocks to keep.
+    """
+    bounds = np.array([ceiling, floor], levels.dtype)
+    marks = np.zeros(len(levels), np.uint8)
+    marks[ends] = 1, 2
+    floods = [_Flood(side, end, levels) for side, end in enumerate(ends)]
+    rows = _rows_beside(frame)
+    room = (len(rows) + 1) * frame.width
+    rules = frame.shape, rows, *frame.uneven, room
+    cells = 256
+    while floods[0].shore.size[0] <= shore:
+        floods.reverse()
+        flood = floods[0]
+        flood.make_room(room)
+        own = flood.side, flood.seeds, flood.seed_count, *flood.shore.arrays
+        if (status := _spread(levels, marks, bounds, cells, *rules, *own)) in (FOUND, EXHAUSTED):
+            return status, bounds[0]
+        cells = min(cells + cells // 4, STEPS_PER_CALL)
+    return FULL, bounds[0]
+
+
+def _rows_beside(frame: Frame) -> Ints:
+    """Return the direction and offset of each row next to a run, and how far past it that counts."""
+    directions = frame.directions[DIRECTIONS[frame.directions, 2] == 0]
+    corner_cutting = frame.airspace.shaping.corner_cutting
+    if not corner_cutting:
         # A slanting step then needs its whole box, so it joins nothing that plain steps do not.
         directions = directions[np.abs(DIRECTIONS[directions]).sum(axis=1) == 1]
-    steps = DIRECTIONS[directions]
-    closeness = DIRECTIONS @ (steps / np.linalg.norm(steps, axis=1)[:, None]).T
-    ordered: Ints = directions[np.argsort(-closeness, axis=1, kind="stable")]
-    return ordered
+    overhang = np.full(len(directions), int(corner_cutting))
+    return np.column_stack([directions, frame.offsets[directions], overhang])
 
 
 @compiled
 def _spread(
     levels: Signal,
     marks: Bytes,
-    shared_level: Floats,
-    flood: int,
-    walker: Ints,
-    target: Ints,
-    steps: int,
+    bounds: Signal,
+    cells: int,
     shape: tuple[int, int, int],
-    preferences: Ints,
-    offsets: Ints,
+    rows_beside: Ints,
     uneven_keys: Ints,
     uneven_levels: Floats,
+    room: int,
+    side: int,
+    seeds: Array,
+    seed_count: Ints,
     keys: Array,
     items: Array,
     size: Ints,
 ) -> int:
+    """Flood about `cells` more blocks."""
+    own, other, ashore = 1 << side, 2 >> side, 4 << side
+    floor = bounds[1]
     _, rows, columns = shape
-    cell, level = walker[0], shared_level[0]
-    k, j, i = cell // (rows * columns), cell // columns % rows, cell % columns
-    status = PAUSED
-    for _ in range(steps):
-        if size[0] + len(offsets) > len(keys):
-            status = FULL
-            break
-        way = 9 * np.sign(target[0] - k) + 3 * np.sign(target[1] - j) + np.sign(target[2] - i) + 13
-        may_be_uneven = len(uneven_keys) > 0 and (j >= rows - 3 or i >= columns - 3)
-        onward = -1
-        for choice in range(preferences.shape[1]):
-            direction = preferences[way, choice]
-            other = cell + offsets[direction]
-            mark = marks[other]
-            if mark & flood and (mark < _ASHORE or levels[other] < level):
+    while cells > 0:
+        if size[0] + room > len(keys) or seed_count[0] + room > len(seeds):
+            return FULL
+        if seed_count[0]:
+            seed_count[0] -= 1
+            seed = int(seeds[seed_count[0]])
+        elif size[0]:
+            highest, seed = -keys[0], pop(keys, items, size)
+            if marks[seed] & own:
                 continue
-            passable = crossed = float(np.float64(levels[other]))
-            if may_be_uneven:
-                crossed = step_level(uneven_keys, uneven_levels, cell, direction)
-            if min(passable, crossed) >= level:
-                onward = direction
-                break
-            if min(passable, crossed) > -np.inf:
-                push(keys, items, size, -min(passable, crossed), other)
-                if crossed >= passable:
-                    marks[other] |= _ASHORE + flood
-
-        if onward >= 0:
-            came = onward
-        elif marks[cell] & _CAME != _ROOT:
-            back = 27 - (marks[cell] & _CAME)
-            cell += offsets[back]
-            k, j, i = k + DIRECTIONS[back, 0], j + DIRECTIONS[back, 1], i + DIRECTIONS[back, 2]
-            continue
-        elif size[0] == 0:
-            return EXHAUSTED
+            bounds[0] = min(bounds[0], highest)
+            if marks[seed] & other:
+                return FOUND
+            marks[seed] = own
         else:
-            highest = -keys[0]
-            other = pop(keys, items, size)
-            if marks[other] & flood and marks[other] < _ASHORE:
-                continue
-            shared_level[0] = level = min(level, highest)
-            cell, came = other, _ROOT - 1
-            k, j, i = cell // (rows * columns), cell // columns % rows, cell % columns
+            return EXHAUSTED
 
-        cell += offsets[came]
-        k, j, i = k + DIRECTIONS[came, 0], j + DIRECTIONS[came, 1], i + DIRECTIONS[came, 2]
-        if marks[cell] & _HELD and marks[cell] < _ASHORE:
-            return FOUND
-        marks[cell] = flood + came + 1
-    walker[0] = cell
-    return status
+        level, first, last = bounds[0], seed, seed
+        while levels[unsigned(first - 1)] >= level and not marks[unsigned(first - 1)] & _HELD:
+            first -= 1
+            marks[unsigned(first)] = own
+        while levels[unsigned(last + 1)] >= level and not marks[unsigned(last + 1)] & _HELD:
+            last += 1
+            marks[unsigned(last)] = own
+        cells -= last - first + 1
+        for cell in (first - 1, last + 1):
+            if marks[cell] & other:
+                return FOUND
+            if not marks[cell] & (own | ashore) and levels[cell] >= floor:
+                marks[cell] |= ashore
+                push(keys, items, size, -levels[cell], cell)
+
+        is_near_end = len(uneven_keys) > 0 and (
+            first // columns % rows >= rows - 3 or last % columns >= columns - 3
+        )
+        for row in range(len(rows_beside)):
+            direction, offset, overhang = (
+                rows_beside[row, 0],
+                rows_beside[row, 1],
+                rows_beside[row, 2],
+            )
+            is_seeded = False
+            for below in range(first - overhang, last + overhang + 1):
+                cell = unsigned(below + offset)
+                mark, passable = marks[cell], levels[cell]
+                if (mark & own != 0) | (passable < (level if mark & ashore else floor)):
+                    is_seeded = False
+                    continue
+                crossed = np.inf
+                if is_near_end:
+                    crossed = -np.inf
+                    for tail in range(max(below - 1, first), min(below + 1, last) + 1):
+                        step = step_level(
+                            uneven_keys, uneven_levels, tail, direction + below - tail
+                        )
+                        crossed = max(crossed, step)
+                if passable < level or crossed < level:
+                    is_seeded = False
+                    if min(passable, crossed) >= floor:
+                        push(keys, items, size, -min(passable, crossed), cell)
+                        marks[cell] |= ashore * (crossed >= passable)
+                elif mark & other:
+                    return FOUND
+                elif not is_seeded:
+                    is_seeded, marks[cell], seeds[seed_count[0]] = True, own, cell
+                    seed_count[0] += 1
+    return PAUSED

@@ -1,6 +1,6 @@
 """What the compiled searches share: compiling, pausing, a heap, and following a trail back.
 
-Compiled code cannot be interrupted and should not allocate. So each kernel keeps all its state in
+Compiled code cannot be interrupted and may not allocate. So each kernel keeps all its state in
 arrays, works for a bounded time, and returns one of the four statuses below. Between calls Python
 shows progress, notices Ctrl-C and enlarges whatever is full.
 """
@@ -29,13 +29,18 @@ Bytes = NDArray[np.uint8]
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
+# An index of this type spares the test for a negative one, which shows in the innermost loops.
+unsigned = cast(Callable[[int], int], np.uint64)
+
 
 def compiled(function: F) -> F:
     """Compile on first use, and keep the result on disk if there is anywhere to write."""
+    # With no run-time memory management, passing an array to a function counts no references.
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
     try:
-        return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(F, numba.njit(function, cache=True, **options))
     except RuntimeError:
-        return cast(F, numba.njit(error_model="numpy")(function))
+        return cast(F, numba.njit(function, **options))
 
 
 class _CompileNotice(Listener):
@@ -125,22 +130,31 @@ def octile(across: float, up: float) -> float:
 def step_level(keys: Ints, levels: Floats, cell: int, direction: int) -> float:
     """Return the level of an uneven step, or infinity for any other. See `Frame.uneven`."""
     key = cell * 27 + direction
-    at = np.searchsorted(keys, key)
-    return float(levels[at]) if at < len(keys) and keys[at] == key else np.inf
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+    return float(levels[low]) if low < len(keys) and keys[low] == key else np.inf
+
+
+def trail(marks: Bytes, step_of_mark: Ints, start: int, goal: int) -> Ints:
+    """Return the cells from start to goal, where each cell's mark names the step that led to it."""
+    cells = np.empty(1 << 12, np.int64)
+    while (count := _walk_back(marks, step_of_mark, start, goal, cells)) > len(cells):
+        cells = np.empty(count, np.int64)
+    return cells[count - 1 :: -1]
 
 
 @compiled
-def trail(marks: Bytes, step_of_mark: Ints, start: int, goal: int) -> Ints:
-    """Return the cells from start to goal, where each cell's mark names the step that led to it."""
-    count, cell = 1, goal
-    while cell != start:
-        cell -= step_of_mark[marks[cell]]
+def _walk_back(marks: Bytes, step_of_mark: Ints, start: int, cell: int, cells: Ints) -> int:
+    count = 0
+    while True:
+        if count < len(cells):
+            cells[count] = cell
         count += 1
-    cells, cell = np.empty(count, np.int64), goal
-    for index in range(count - 1, -1, -1):
-        cells[index] = cell
+        if cell == start:
+            return count
         cell -= step_of_mark[marks[cell]]
-    return cells
 
 
 def ancestry(parents: Array, last: int) -> Ints:

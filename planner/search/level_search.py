@@ -34,6 +34,7 @@ from planner.search.kernels import (
     Bytes,
     compiled,
     trail,
+    unsigned,
 )
 
 STRAIGHT, DIAGONAL = 93222358, 131836323
@@ -56,6 +57,7 @@ _FIRST_ROOM = 1 << 12  # Entries in each list; a power of two.
 # An entry packs a row, a column and a direction into one integer.
 _ROW_SHIFT, _COLUMN_SHIFT, _COLUMN_MASK = 28, 4, (1 << 24) - 1
 _ENTRY_MOVES = (_NORTH << _ROW_SHIFT) + (_EAST << _COLUMN_SHIFT) + np.arange(8)
+_RISES = np.array(RISES)
 _LOWEST_BIT = np.array([0] + [(bits & -bits).bit_length() - 1 for bits in range(1, 256)], np.uint8)
 
 
@@ -75,7 +77,7 @@ def search_level(
     heads, tails, f = np.zeros(6, np.int64), np.zeros(6, np.int64), np.zeros(1, np.int64)
     lists[0, 0, 0] = (start // width << _ROW_SHIFT) + (start % width << _COLUMN_SHIFT) + _START
     tails[0] = 1
-    tables = _rise_table(), _successor_table(corner_cutting), offsets
+    tables = _rise_table(), _successor_table(corner_cutting)
     steps = max_steps or STEPS_PER_CALL
     while True:
         status = _take_cells(marks, width, goal, *tables, lists, heads, tails, f, steps)
@@ -97,7 +99,6 @@ def _take_cells(
     goal: int,
     rise_of: Bytes,
     successors: Bytes,
-    offsets: Ints,
     lists: Ints,
     heads: Ints,
     tails: Ints,
@@ -106,7 +107,7 @@ def _take_cells(
 ) -> int:
     goal_row, goal_column = goal // width, goal % width
     room = lists.shape[1]
-    ring, rises = room - 1, np.array(RISES)
+    ring, rises = room - 1, _RISES
     f = f_now[0]
     for _ in range(steps):
         while tails[0] == 0:
@@ -114,42 +115,45 @@ def _take_cells(
             f = 1 << 62
             for queue in range(1, 6):
                 if heads[queue] < tails[queue]:
-                    f = min(f, lists[queue, heads[queue] & ring, 1])
+                    f = min(f, lists[queue, unsigned(heads[queue] & ring), 1])
             if f == 1 << 62:
                 return EXHAUSTED
             f_now[0] = f
             for queue in range(1, 6):
-                while heads[queue] < tails[queue] and lists[queue, heads[queue] & ring, 1] == f:
+                while (
+                    heads[queue] < tails[queue]
+                    and lists[queue, unsigned(heads[queue] & ring), 1] == f
+                ):
                     if tails[0] > room - 8:
                         return FULL
-                    lists[0, tails[0], 0] = lists[queue, heads[queue] & ring, 0]
+                    lists[0, unsigned(tails[0]), 0] = lists[queue, unsigned(heads[queue] & ring), 0]
                     tails[0] += 1
                     heads[queue] += 1
 
         tails[0] -= 1
-        entry = lists[0, tails[0], 0]
+        entry = lists[0, unsigned(tails[0]), 0]
         row, column, came = entry >> _ROW_SHIFT, entry >> _COLUMN_SHIFT & _COLUMN_MASK, entry & 15
         cell = row * width + column
-        if marks[cell] != OPEN:
+        if marks[unsigned(cell)] != OPEN:
             continue
-        marks[cell] = _TAKEN + came
+        marks[unsigned(cell)] = _TAKEN + came
         if cell == goal:
             return FOUND
 
         is_closed = is_open = 0
         for direction in range(8):
-            mark = marks[cell + offsets[direction]]
+            mark = marks[unsigned(cell + _NORTH[direction] * width + _EAST[direction])]
             is_closed |= (mark == CLOSED) << direction
             is_open |= (mark == OPEN) << direction
         wanted = successors[came, is_closed] & is_open
         bearing = _bearing(goal_column - column, goal_row - row)
         is_full = False
         while wanted:
-            direction = _LOWEST_BIT[wanted]
+            direction = _LOWEST_BIT[unsigned(wanted)]
             wanted &= wanted - 1
-            queue = rise_of[bearing, direction]
-            lists[queue, tails[queue] & ring, 0] = entry - came + _ENTRY_MOVES[direction]
-            lists[queue, tails[queue] & ring, 1] = f + rises[queue]
+            queue = rise_of[unsigned(bearing), direction]
+            lists[queue, unsigned(tails[queue] & ring), 0] = entry - came + _ENTRY_MOVES[direction]
+            lists[queue, unsigned(tails[queue] & ring), 1] = f + rises[queue]
             tails[queue] += 1
             is_full |= tails[queue] - heads[queue] > room - 8
         if is_full:

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.maps.precision import Floats
 from planner.search.frame import CLOSED
-from planner.search.kernels import Bytes, compiled
+from planner.search.kernels import Bytes, compiled, unsigned
 
 # Crossings this close together, in cells, are one crossing of a corner. The verifier's own
 # tolerance lies between the two, so each rule errs on its closed side.
@@ -27,16 +27,17 @@ def is_clear(cells: Bytes, floors: Floats, tail: Floats, head: Floats, strict: b
     west = int(east == 0 and i > 1 and tail[2] == i)
     dk, dj, di = (1 if up > 0 else -1), (1 if north > 0 else -1), (1 if east > 0 else -1)
     together = (_STRICT_CORNER if strict else _CUTTING_CORNER) / (abs(north) + abs(east) + 1)
+    per_up, per_north, per_east = 1 / up, 1 / north, 1 / east
 
     while True:
-        if cells[k, j, i] == CLOSED:
+        if cells[unsigned(k), unsigned(j), unsigned(i)] == CLOSED:
             return False
         if (below or south or west) and _has_closed(cells, k, j, i, -below, -south, -west):
             return False
         # The share of the leg at which it next changes layer, row and column.
-        at_k = (floors[k + (dk > 0)] - tail[0]) / up if k != k_end else np.inf
-        at_j = (j + (dj > 0) - tail[1]) / north if j != j_end else np.inf
-        at_i = (i + (di > 0) - tail[2]) / east if i != i_end else np.inf
+        at_k = (floors[k + (dk > 0)] - tail[0]) * per_up if k != k_end else np.inf
+        at_j = (j + (dj > 0) - tail[1]) * per_north if j != j_end else np.inf
+        at_i = (i + (di > 0) - tail[2]) * per_east if i != i_end else np.inf
         soon = min(at_k, at_j, at_i) + together
         if soon == np.inf:
             return True

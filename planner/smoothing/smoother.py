@@ -20,7 +20,7 @@ from planner.smoothing.sight import is_clear
 # Turns keep this far from their corners, so that rounded coordinates stay in open cells.
 _MARGIN_M, _MARGIN_CELLS = 0.05, 0.01
 _TURN_COST = 1e-7  # In cells: enough to drop a turn that gains nothing.
-_LEAST_PAIRS = 1_000_000
+_LEAST_PAIRS = 500_000
 _POINTS_PER_CALL = 2_000
 
 
@@ -42,12 +42,16 @@ def smoothed(grid: GridEngine, points: Floats) -> Floats:
         np.copyto(flat, np.rint(flat), where=np.abs(flat - np.rint(flat)) <= 2 * plane.fuzz)
         return places
 
-    pairs = max(_LEAST_PAIRS, cells.size // 16)
-    # Corners are about one cell in twelve, and legs should reach some 48 cells along the corridor.
+    pairs = max(_LEAST_PAIRS, cells.size // 32)
+    # The corridor is as wide as that many pairs allow, if about one cell in twelve has a corner.
     route_cells = np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / size + 1
-    widest = int(np.clip(math.sqrt(pairs / route_cells / 1.3) / (1 + 2 * rim), 4, 64))
+    widest = int(np.clip(math.sqrt(pairs / route_cells / 2) / (1 + 2 * rim), 4, 64))
     with progress.task("Smoothing"):
-        for radius, budget in ((widest, pairs), (4, pairs // 4), (0, pairs // 4)):
+        for radius, reach, budget in (
+            (widest, 4 * widest, pairs),
+            (0, 12 * widest, pairs // 3),
+            (0, 40 * widest, pairs // 6),
+        ):
             own = in_cells(points)
             layers = np.searchsorted(floors, own[:, 0], side="right") - 1
             layer, flat, slant, along = corners_near(
@@ -59,7 +63,7 @@ def smoothed(grid: GridEngine, points: Floats) -> Floats:
             places = np.concatenate([own, np.column_stack([heights[layer] / size, flat])])[order]
             slants = np.concatenate([np.zeros(len(own), np.int64), slant])[order]
             turns = np.argsort(order)[: len(own)]
-            window = max(budget // len(places), 16)
+            window = max(min(budget // len(places), int(len(places) * reach / route_cells)), 16)
             chain = _shortest(cells, floors, strict, places, slants, turns, window)
             points = np.concatenate([points, found])[order[chain]]
     return points

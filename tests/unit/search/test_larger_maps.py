@@ -13,8 +13,9 @@ from planner.airspace.blocks import Node
 from planner.airspace.shaping import Shaping
 from planner.common import progress
 from planner.maps.radio_map import atlas_of
-from planner.search import engine, level_search
+from planner.search import engine, flood, level_search
 from planner.search.engine import GridEngine
+from tests.reference import random_case
 
 
 def map_of(signal, **options):
@@ -44,6 +45,26 @@ def test_level_search_and_limit(speckled, corner_cutting, monkeypatch):
         signal[start],
         signal[goal],
     )
+
+
+@pytest.mark.parametrize("first", range(0, 100, 50))
+def test_limit_when_the_levels_are_narrowed_first(first, monkeypatch):
+    monkeypatch.setattr(flood, "_SHORT_SHORE", 0)
+    for seed in range(first, first + 50):
+        case = random_case(seed, largest=44)
+        case.zones = []
+        found = planner.limit(case.radio_map(), case.start, case.goal, **case.options())
+        assert found == case.limit(), seed
+
+
+@pytest.mark.parametrize("wall", [-85.5, -91.25, -140, np.nan])
+@pytest.mark.parametrize("step", [0.01, 4])
+def test_limit_across_a_wall(wall, step, monkeypatch):
+    monkeypatch.setattr(flood, "_SHORT_SHORE", 100)
+    signal = np.round(noise_map((200, 200), speckled=True) / step) * step
+    ends = [centre(end) for end in far_corners(signal >= THRESHOLD)]
+    signal[100] = wall
+    assert planner.limit(map_of(signal), *ends) == (None if np.isnan(wall) else wall)
 
 
 @pytest.mark.parametrize("corner_cutting", [True, False])
