@@ -96,7 +96,7 @@ class Case:
         """Return a block's rows and columns."""
         return [
             range(index * self.kappa, min((index + 1) * self.kappa, size))
-            for index, size in zip(block[1:], self.levels.shape[1:], strict=True)
+            for index, size in zip(block[1:], self.signal.shape[2:], strict=True)
         ]
 
     def centre(self, block):
@@ -108,7 +108,7 @@ class Case:
         )
 
     def block_at(self, point):
-        _, rows, columns = self.levels.shape
+        rows, columns = self.signal.shape[2:]
         i = min(math.floor(round((point[0] - self.origin[0]) / self.cell, 6)), columns - 1)
         j = min(math.floor(round((point[1] - self.origin[1]) / self.cell, 6)), rows - 1)
         k = sum(point[2] >= (low + high) / 2 for low, high in pairwise(self.heights))

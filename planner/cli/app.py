@@ -3,7 +3,6 @@
 import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -60,8 +59,6 @@ def _planner(
 
 
 for _name, _module_name in _COMMANDS.items():
-    if not find_spec(f"planner.cli.{_module_name}"):
-        continue
     _module = import_module(f"planner.cli.{_module_name}")
     if hasattr(_module, "app"):
         app.add_typer(_module.app, name=_name)

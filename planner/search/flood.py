@@ -52,6 +52,10 @@ class _Flood:
         self.seed_count = np.ones(1, np.int64)
         self.shore = Heap(levels.dtype)
 
+    @property
+    def state(self) -> tuple[int, Array, Ints, Array, Array, Ints]:
+        return self.side, self.seeds, self.seed_count, *self.shore.arrays
+
     def make_room(self, items: int) -> None:
         self.shore.make_room(items)
         while self.seed_count[0] + items > len(self.seeds):
@@ -104,21 +108,22 @@ def _meet(
     floods = [_Flood(side, end, levels) for side, end in enumerate(ends)]
     rows = _rows_beside(frame)
     room = (len(rows) + 1) * frame.width
-    rules = frame.shape, rows, *frame.uneven, room
+    uneven_keys, uneven_levels = frame.uneven
+    rules = frame.shape, rows, uneven_keys, uneven_levels, room
     cells = 256
     while floods[0].shore.size[0] <= shore:
         floods.reverse()
         flood = floods[0]
         flood.make_room(room)
-        own = flood.side, flood.seeds, flood.seed_count, *flood.shore.arrays
-        if (status := _spread(levels, marks, bounds, cells, *rules, *own)) in (FOUND, EXHAUSTED):
+        status = _spread(levels, marks, bounds, cells, *(*rules, *flood.state))
+        if status in (FOUND, EXHAUSTED):
             return status, bounds[0]
         cells = min(cells + cells // 4, STEPS_PER_CALL)
     return FULL, bounds[0]
 
 
 def _rows_beside(frame: Frame) -> Ints:
-    """Return the direction and offset of each row next to a run, and how far past it that counts."""
+    """Return each neighbouring row's direction and offset, and how far past a run it counts."""
     directions = frame.directions[DIRECTIONS[frame.directions, 2] == 0]
     corner_cutting = frame.airspace.shaping.corner_cutting
     if not corner_cutting:

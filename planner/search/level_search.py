@@ -57,7 +57,7 @@ _FIRST_ROOM = 1 << 12  # Entries in each list; a power of two.
 # An entry packs a row, a column and a direction into one integer.
 _ROW_SHIFT, _COLUMN_SHIFT, _COLUMN_MASK = 28, 4, (1 << 24) - 1
 _ENTRY_MOVES = (_NORTH << _ROW_SHIFT) + (_EAST << _COLUMN_SHIFT) + np.arange(8)
-_RISES = np.array(RISES)
+_RISES, _NEVER = np.array(RISES), 1 << 62
 _LOWEST_BIT = np.array([0] + [(bits & -bits).bit_length() - 1 for bits in range(1, 256)], np.uint8)
 
 
@@ -77,7 +77,7 @@ def search_level(
     heads, tails, f = np.zeros(6, np.int64), np.zeros(6, np.int64), np.zeros(1, np.int64)
     lists[0, 0, 0] = (start // width << _ROW_SHIFT) + (start % width << _COLUMN_SHIFT) + _START
     tails[0] = 1
-    tables = _rise_table(), _successor_table(corner_cutting)
+    tables = not corner_cutting, _rise_table(), _successor_table(corner_cutting)
     steps = max_steps or STEPS_PER_CALL
     while True:
         status = _take_cells(marks, width, goal, *tables, lists, heads, tails, f, steps)
@@ -97,6 +97,7 @@ def _take_cells(
     marks: Bytes,
     width: int,
     goal: int,
+    strict: bool,
     rise_of: Bytes,
     successors: Bytes,
     lists: Ints,
@@ -106,32 +107,25 @@ def _take_cells(
     steps: int,
 ) -> int:
     goal_row, goal_column = goal // width, goal % width
-    room = lists.shape[1]
-    ring, rises = room - 1, _RISES
-    f = f_now[0]
-    for _ in range(steps):
-        while tails[0] == 0:
-            # Move on to the next f, and put all its entries on the stack.
-            f = 1 << 62
+    ring, f, source = lists.shape[1] - 1, f_now[0], 1
+    while steps > 0:
+        # Take from the stack, else from the queue last taken from, else find the least head.
+        if tails[0]:
+            tails[0] -= 1
+            entry = lists[0, unsigned(tails[0]), 0]
+        elif _first_f(lists, heads, tails, source) == f:
+            entry = lists[unsigned(source), unsigned(heads[source] & ring), 0]
+            heads[source] += 1
+        else:
+            f = _NEVER
             for queue in range(1, 6):
-                if heads[queue] < tails[queue]:
-                    f = min(f, lists[queue, unsigned(heads[queue] & ring), 1])
-            if f == 1 << 62:
+                first = _first_f(lists, heads, tails, queue)
+                source, f = (queue, first) if first < f else (source, f)
+            if f == _NEVER:
                 return EXHAUSTED
             f_now[0] = f
-            for queue in range(1, 6):
-                while (
-                    heads[queue] < tails[queue]
-                    and lists[queue, unsigned(heads[queue] & ring), 1] == f
-                ):
-                    if tails[0] > room - 8:
-                        return FULL
-                    lists[0, unsigned(tails[0]), 0] = lists[queue, unsigned(heads[queue] & ring), 0]
-                    tails[0] += 1
-                    heads[queue] += 1
+            continue
 
-        tails[0] -= 1
-        entry = lists[0, unsigned(tails[0]), 0]
         row, column, came = entry >> _ROW_SHIFT, entry >> _COLUMN_SHIFT & _COLUMN_MASK, entry & 15
         cell = row * width + column
         if marks[unsigned(cell)] != OPEN:
@@ -139,26 +133,50 @@ def _take_cells(
         marks[unsigned(cell)] = _TAKEN + came
         if cell == goal:
             return FOUND
+        steps -= 1
+        place, bearing = entry - came, unsigned(_bearing(goal_column - column, goal_row - row))
+
+        if came != _START and came & 1 == 0:
+            # Most cells lie on a straight run with no forced neighbour: only going on is left.
+            ahead, side = _NORTH[came] * width + _EAST[came], _EAST[came] * width + _NORTH[came]
+            left, right = cell - strict * ahead + side, cell - strict * ahead - side
+            if (marks[unsigned(left)] != CLOSED) & (marks[unsigned(right)] != CLOSED):
+                queue = rise_of[bearing, came]
+                _write_next(lists, tails, queue, place + _ENTRY_MOVES[came], f)
+                tails[queue] += marks[unsigned(cell + ahead)] == OPEN
+                if tails[queue] - heads[queue] > ring - 8:
+                    return FULL
+                continue
 
         is_closed = is_open = 0
         for direction in range(8):
             mark = marks[unsigned(cell + _NORTH[direction] * width + _EAST[direction])]
             is_closed |= (mark == CLOSED) << direction
             is_open |= (mark == OPEN) << direction
-        wanted = successors[came, is_closed] & is_open
-        bearing = _bearing(goal_column - column, goal_row - row)
-        is_full = False
+        wanted, is_full = successors[came, is_closed] & is_open, False
         while wanted:
             direction = _LOWEST_BIT[unsigned(wanted)]
             wanted &= wanted - 1
-            queue = rise_of[unsigned(bearing), direction]
-            lists[queue, unsigned(tails[queue] & ring), 0] = entry - came + _ENTRY_MOVES[direction]
-            lists[queue, unsigned(tails[queue] & ring), 1] = f + rises[queue]
+            queue = rise_of[bearing, direction]
+            _write_next(lists, tails, queue, place + _ENTRY_MOVES[direction], f)
             tails[queue] += 1
-            is_full |= tails[queue] - heads[queue] > room - 8
+            is_full |= tails[queue] - heads[queue] > ring - 8
         if is_full:
             return FULL
     return PAUSED
+
+
+@compiled
+def _first_f(lists: Ints, heads: Ints, tails: Ints, queue: int) -> int:
+    first = lists[unsigned(queue), unsigned(heads[queue] & lists.shape[1] - 1), 1]
+    return int(first) if heads[queue] < tails[queue] else _NEVER
+
+
+@compiled
+def _write_next(lists: Ints, tails: Ints, queue: int, entry: int, f: int) -> None:
+    """Write an entry just past a list's end. It counts once the tail is moved."""
+    at = unsigned(tails[queue] & lists.shape[1] - 1)
+    lists[queue, at, 0], lists[queue, at, 1] = entry, f + _RISES[queue]
 
 
 @compiled
