@@ -24,6 +24,15 @@ class Outcome:
         return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_users_server(tmp_path_factory):
+    """Keep every test away from the user's own home and server."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PLANNER_HOME", str(tmp_path_factory.mktemp("unused-home")))
+        patch.setenv("NEO4J_URI", "")
+        yield
+
+
 @pytest.fixture
 def cli(capsys, monkeypatch):
     """Run the `planner` command in this process, with no progress however slow the machine is."""

@@ -28,9 +28,9 @@ def command(
     ] = "auto",
     as_json: options.Json = False,
 ) -> None:
-    """Plan a route across Munich, and write its map, picture and report in ./planner-demo.
+    """Plan a route across Munich, with a picture and a report.
 
-    It can be run again, and replaces only the files that it wrote itself.
+    It writes them, and the map, in ./planner-demo. It can be run again, and replaces only the files that it wrote itself.
     """
     from planner.demo.folder import DemoFolder
 

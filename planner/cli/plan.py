@@ -65,7 +65,7 @@ def command(
     overwrite: Annotated[bool, _Overwrite] = False,
     as_json: Json = False,
 ) -> None:
-    """Find the shortest route that keeps the signal at or above a threshold.
+    """Find the shortest route that keeps a signal threshold.
 
     -o writes a mission (.plan, .waypoints), a track (.geojson, .kml, .gpx), a table (.csv, .json),
     a figure (.png, .svg, .pdf) or a report (.html). With --pairs, put {name} in the path to get a

@@ -38,7 +38,7 @@ def command(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Turn a map of gains or powers into one of SINR, which counts other stations' interference."""
+    """Add other stations' interference to a map, giving SINR."""
     check_writable(output, overwrite=overwrite)
     from planner.maps.radio_map import open_map
     from planner.simulate.sinr import sinr_map

@@ -62,7 +62,9 @@ def command(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Make a map from flight logs: tables with a position and a signal in each row.
+    """Make a map from flight logs.
+
+    A log is any table with a position and a signal in each row.
 
     Columns are found by their usual names. Height comes from a column, from the file's name, as
     in flight-60m.csv, or from --heights (one for all logs, or one for each). The layers are the
