@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
 
-from tests.programs import program
+from tests.programs import chromium_path
 
 _PATIENCE_MS = 60_000
 
@@ -14,15 +14,13 @@ _PATIENCE_MS = 60_000
 def signed_in(url, password):
     """Give the page at `url`, once it has connected and applied the server's style."""
 
-    executable = program("chromium", "chromium-browser", "google-chrome")
-
     def keep_local(route):
         is_local = urlsplit(route.request.url).hostname == "127.0.0.1"
         return route.continue_() if is_local else route.abort()
 
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(
-            executable_path=executable,
+            executable_path=chromium_path(playwright),
             args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"],
         )
         page = chromium.new_page(viewport={"width": 1200, "height": 800}, service_workers="block")

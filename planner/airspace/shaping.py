@@ -67,7 +67,7 @@ class Shaping:
         for path in (
             avoid if isinstance(avoid, Sequence) and not isinstance(avoid, str) else [avoid]
         ):
-            from planner.readers.zones import read_zones
+            from planner.readers.shapes.zones import read_zones
 
             zones += read_zones(Path(path), atlas.crs, atlas.grid)
         return cls(

@@ -30,7 +30,8 @@ def command(
 ) -> None:
     """Plan a route across Munich, with a picture and a report.
 
-    It writes them, and the map, in ./planner-demo. It can be run again, and replaces only the files that it wrote itself.
+    It writes them, and the map, in ./planner-demo. It can be run again, and replaces only the
+    files that it wrote itself.
     """
     from planner.demo.folder import DemoFolder
 

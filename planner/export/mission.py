@@ -6,7 +6,7 @@ from planner.common.errors import InputError
 from planner.common.progress import note, warn
 from planner.common.wording import counted
 from planner.export.flight import Flight
-from planner.readers.route_commands import Command, Frame, Item
+from planner.readers.routes.commands import Command, Frame, Item
 
 MAX_SAFE_ITEMS = 300  # What ArduPilot holds on its smallest boards.
 CORNER_CUT_M = 10.0  # PX4's default acceptance radius. ArduCopter turns about as early.

@@ -7,7 +7,7 @@ from typing import Any
 from planner.export.fences import geo_fence
 from planner.export.flight import Flight
 from planner.export.mission import mission_items
-from planner.readers.route_commands import Item
+from planner.readers.routes.commands import Item
 
 _ANY_FIRMWARE, _QUADROTOR, _RELATIVE_ALTITUDES = 0, 2, 1
 

@@ -5,7 +5,7 @@ import math
 from planner.common.progress import note
 from planner.export.flight import Flight, decimal_text, degrees_text
 from planner.export.mission import mission_items
-from planner.readers.route_commands import Item
+from planner.readers.routes.commands import Item
 
 
 def text_of(flight: Flight) -> str:

@@ -18,8 +18,8 @@ from planner.maps.radio_map import RadioMap, atlas_of
 from planner.maps.units import check_threshold
 from planner.planning.flown import flown
 from planner.planning.wishes import Wishes
-from planner.readers.route_course import Course
-from planner.readers.route_points import json_course, listed_course
+from planner.readers.routes.course import Course
+from planner.readers.routes.points import json_course, listed_course
 from planner.routes.check_result import Cause, CheckResult, Spot, Violation
 from planner.routes.flying import DEFAULT_SPEED_M_S, check_ground_elevation, check_speed
 from planner.routes.legs import tolerance_m
@@ -107,7 +107,7 @@ def check(
 
 def _course_of(route: object, latlon: bool) -> Course:
     if isinstance(route, str | os.PathLike):
-        from planner.readers.route import read_route
+        from planner.readers.routes.files import read_route
 
         return read_route(Path(route), latlon=latlon)
     if isinstance(route, Route):

@@ -12,7 +12,7 @@ from planner.maps.atlas import Atlas
 from planner.maps.earth import require_place
 from planner.maps.grid import Grid
 from planner.maps.precision import Floats, Mask
-from planner.readers.route_course import MAX_ROUTE_POINTS, Course
+from planner.readers.routes.course import MAX_ROUTE_POINTS, Course
 from planner.routes import legs
 
 MAX_CELLS_CROSSED = 2_000_000

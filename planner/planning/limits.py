@@ -12,7 +12,7 @@ from planner.maps.precision import Signal, decimal
 from planner.maps.radio_map import RadioMap, atlas_of
 from planner.planning.ends import Point, place_ends
 from planner.planning.wishes import Wishes
-from planner.search.frame import Frame
+from planner.search.board import Board
 
 
 def limit(
@@ -37,30 +37,30 @@ class Limits:
     """Limits between any ends in one airspace. It holds one float a block."""
 
     def __init__(self, airspace: Airspace) -> None:
-        self.frame = Frame(airspace)
+        self.board = Board(airspace)
 
     @cached_property
     def levels(self) -> Signal:
-        """Every block's level, in the frame."""
-        return self.frame.levels()
+        """Every block's level, in the board."""
+        return self.board.levels()
 
     def between(self, start: Position, goal: Position, max_outage_m: float = 0.0) -> float | None:
         """Return the limit."""
         from planner.search.flood import highest_level
 
-        frame, levels = self.frame, self.levels
-        first, last = (frame.airspace.blocks.node_at(end) for end in (start, goal))
-        without_gaps = highest_level(frame, levels, first, last)
+        board, levels = self.board, self.levels
+        first, last = (board.airspace.blocks.node_at(end) for end in (start, goal))
+        without_gaps = highest_level(board, levels, first, last)
         if without_gaps is None or not max_outage_m:
             return without_gaps
         from planner.search.gap_search import search_with_gaps
 
         # A higher threshold only lengthens gaps, so bisect among the map's own values.
-        highest = min(levels[frame.index(first)], levels[frame.index(last)])
-        lowest = frame.airspace.lowest_open(without_gaps)
+        highest = min(levels[board.index(first)], levels[board.index(last)])
+        lowest = board.airspace.lowest_open(without_gaps)
         values = np.unique(levels[(levels >= lowest) & (levels <= highest)])
         while len(values) > 1:
             half = len(values) // 2
-            nodes = search_with_gaps(frame, levels, values[half], first, last, max_outage_m)
+            nodes = search_with_gaps(board, levels, values[half], first, last, max_outage_m)
             values = values[:half] if nodes is None else values[half:]
         return decimal(values[0])

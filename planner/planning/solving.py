@@ -60,17 +60,17 @@ def _shortest(path: Callable[[Node, Node], Ints | None]) -> Search:
 def _with_gaps(grid: GridEngine, max_outage_m: float) -> Search:
     from planner.search.gap_search import search_with_gaps
 
-    frame, levels = grid.frame, grid.frame.levels()
+    board, levels = grid.board, grid.board.levels()
     lowest = float(grid.airspace.lowest_open(grid.threshold))
     return _shortest(
-        lambda start, goal: search_with_gaps(frame, levels, lowest, start, goal, max_outage_m)
+        lambda start, goal: search_with_gaps(board, levels, lowest, start, goal, max_outage_m)
     )
 
 
 def _with_handovers(grid: GridEngine, cost_m: float) -> Search:
     from planner.search.handover_search import HandoverSearch
 
-    states = HandoverSearch(grid.frame, grid.is_open, grid.threshold)
+    states = HandoverSearch(grid.board, grid.is_open, grid.threshold)
 
     def search(trip: Trip, start: Node, goal: Node) -> Claim | None:
         shortest = grid.path(start, goal)

@@ -10,7 +10,7 @@ from planner.common.errors import InputError
 from planner.maps.atlas import check_station_count
 from planner.maps.grid import MAX_COORDINATE_M
 from planner.maps.precision import Floats
-from planner.readers.tables import Table, read_table
+from planner.readers.tables.table import Table, read_table
 
 NAME_COLUMNS = ("station", "name", "id", "station id", "site", "site name", "site id", "cell id")
 _POWER_COLUMNS = ("power", "tx power", "transmit power")

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from planner.common.errors import InputError
-from planner.readers.tables import Table, read_table
+from planner.readers.tables.table import Table, read_table
 
 MAX_PAIRS = 100_000
 

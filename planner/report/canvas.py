@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from planner.maps.atlas import Atlas
 from planner.report import style
-from planner.report.frame import Frame
 from planner.report.outlines import Area
+from planner.report.viewport import Viewport
 
 PIXELS = 800  # The most along the side of a figure's only map.
 HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
@@ -40,9 +40,9 @@ _WIDE_FONTS = (
 )
 
 
-def map_panels(frame: Frame, count: int = 1) -> tuple[Figure, list[Axes]]:
-    """Return a figure with `count` maps of a frame, in metres on equal axes."""
-    west, south, east, north = frame.bounds_m
+def map_panels(viewport: Viewport, count: int = 1) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` maps of a viewport, in metres on equal axes."""
+    west, south, east, north = viewport.bounds_m
     longest = max(east - west, north - south)
     # A margin keeps the axes off the outer cells, and a narrow map gets room for its labels.
     x_pad, y_pad = (max(longest / 60, (longest / 4 - s) / 2) for s in (east - west, north - south))
@@ -68,11 +68,11 @@ def map_panels(frame: Frame, count: int = 1) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
-def show_pixels(axes: Axes, frame: Frame, pixels: NDArray[Any], **looks: Any) -> AxesImage:
-    """Draw a frame's pixels with sharp edges, cut to its window."""
-    west, south, east, north = frame.bounds_m
-    rows, columns = frame.shape
-    extent = (west, west + columns * frame.pixel_m, south, south + rows * frame.pixel_m)
+def show_pixels(axes: Axes, viewport: Viewport, pixels: NDArray[Any], **looks: Any) -> AxesImage:
+    """Draw a viewport's pixels with sharp edges, cut to its window."""
+    west, south, east, north = viewport.bounds_m
+    rows, columns = viewport.shape
+    extent = (west, west + columns * viewport.pixel_m, south, south + rows * viewport.pixel_m)
     image = axes.imshow(
         pixels, origin="lower", extent=extent, interpolation="none", aspect="equal", **looks
     )

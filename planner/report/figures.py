@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from planner.common.errors import InputError, NoRouteError
 from planner.report import canvas, style
 from planner.report.course import points_of, stretch_of, thinned
-from planner.report.frame import Frame
 from planner.report.headlines import heights_text
 from planner.report.outlines import outlines
 from planner.report.overview import STATE_NAMES, State, overview_of
 from planner.report.regions import REGION_LOOKS, regions_of
+from planner.report.viewport import Viewport
 from planner.routes.route import Route, evidence_of
 from planner.routes.sweep_row import SweepRow
 from planner.routes.trip import Trip
@@ -52,9 +52,9 @@ def draw_routes(routes: Sequence[Route], path: Path) -> None:
     if any(trip.airspace.atlas.grid != atlas.grid for trip in trips):
         raise InputError("Routes in one figure must be on one map; draw each map's by itself.")
     lines = [points_of(route) for route in routes]
-    frame = Frame.around(atlas.grid, canvas.PIXELS, np.vstack(lines))
-    figure, (axes,) = canvas.map_panels(frame)
-    backdrop = _show_cells(axes, trips[0], frame) + _show_features(axes, trips[0], frame)
+    viewport = Viewport.around(atlas.grid, canvas.PIXELS, np.vstack(lines))
+    figure, (axes,) = canvas.map_panels(viewport)
+    backdrop = _show_cells(axes, trips[0], viewport) + _show_features(axes, trips[0], viewport)
 
     legend: list[Artist] = []
     are_alike = len(set(map(_conditions, trips))) == 1
@@ -83,19 +83,19 @@ def draw_routes(routes: Sequence[Route], path: Path) -> None:
     legend += _show_ends(axes, trips, "Start", "Goal")
     subject = "route" if len(routes) == 1 else f"{len(routes):,} routes"
     subject += " at" if are_alike else " over the cells at"
-    _save_trip(figure, path, trips[0], frame, subject, "", legend + backdrop)
+    _save_trip(figure, path, trips[0], viewport, subject, "", legend + backdrop)
 
 
 def draw_no_route(trip: Trip, error: NoRouteError, path: Path) -> None:
     """Draw what each end can reach and the gap between them, and give the limit."""
     atlas = trip.airspace.atlas
     regions = regions_of(trip, canvas.PIXELS)
-    frame = Frame.of(atlas.grid, canvas.PIXELS)
-    figure, (axes,) = canvas.map_panels(frame)
-    backdrop = _show_cells(axes, trip, frame)
+    viewport = Viewport.of(atlas.grid, canvas.PIXELS)
+    figure, (axes,) = canvas.map_panels(viewport)
+    backdrop = _show_cells(axes, trip, viewport)
     # See-through, so that a pixel which is reached but partly closed still looks darker.
-    legend = _show_classes(axes, regions.frame, regions.pixels, REGION_LOOKS, opacity=0.55)
-    backdrop += _show_features(axes, trip, frame)
+    legend = _show_classes(axes, regions.viewport, regions.pixels, REGION_LOOKS, opacity=0.55)
+    backdrop += _show_features(axes, trip, viewport)
     if gap := regions.gap:
         legend += axes.plot(
             *gap.ends[:, :2].T,
@@ -118,7 +118,7 @@ def draw_no_route(trip: Trip, error: NoRouteError, path: Path) -> None:
     limit = "\nNo threshold gives one"
     if error.limit is not None:
         limit = f"\nThe limit is {style.limit_text(error.limit, atlas.unit)}"
-    _save_trip(figure, path, trip, frame, "no route at", limit, legend + backdrop)
+    _save_trip(figure, path, trip, viewport, "no route at", limit, legend + backdrop)
 
 
 def draw_sweep(rows: Sequence[SweepRow], path: Path) -> None:
@@ -166,17 +166,17 @@ def draw_sweep(rows: Sequence[SweepRow], path: Path) -> None:
     canvas.save(figure, path, title="Route length against threshold", legend=legend, notes=[note])
 
 
-def _show_cells(axes: Axes, trip: Trip, frame: Frame) -> list[Artist]:
+def _show_cells(axes: Axes, trip: Trip, viewport: Viewport) -> list[Artist]:
     airspace = trip.airspace
-    overview = overview_of(airspace, trip.threshold, frame, range(len(airspace.layers)))
+    overview = overview_of(airspace, trip.threshold, viewport, range(len(airspace.layers)))
     states = overview.states(airspace.lowest_open(trip.threshold))
     looks = {state.value: (STATE_NAMES[state], _STATE_COLOURS[state]) for state in State}
-    return _show_classes(axes, frame, states, looks)
+    return _show_classes(axes, viewport, states, looks)
 
 
 def _show_classes(
     axes: Axes,
-    frame: Frame,
+    viewport: Viewport,
     pixels: NDArray[np.uint8],
     looks: Mapping[int, tuple[str, str]],
     opacity: float = 1.0,
@@ -185,7 +185,7 @@ def _show_classes(
     colours = np.zeros((max(looks) + 1, 4))
     for key, (_, colour) in looks.items():
         colours[key] = to_rgba(colour, opacity)
-    canvas.show_pixels(axes, frame, (colours * 255).round().astype(np.uint8)[pixels])
+    canvas.show_pixels(axes, viewport, (colours * 255).round().astype(np.uint8)[pixels])
     return [
         Patch(fc=to_rgba(colour, opacity), ec="#777777", lw=0.5, label=name)
         for key, (name, colour) in looks.items()
@@ -193,11 +193,11 @@ def _show_classes(
     ]
 
 
-def _show_features(axes: Axes, trip: Trip, frame: Frame) -> list[Artist]:
+def _show_features(axes: Axes, trip: Trip, viewport: Viewport) -> list[Artist]:
     """Draw the masts, and the buildings and zones that reach the heights in use."""
     airspace = trip.airspace
     buildings, zones = (
-        outlines(group, frame, airspace.blocks.floors_m[0])
+        outlines(group, viewport, airspace.blocks.floors_m[0])
         for group in (airspace.atlas.buildings, airspace.shaping.zones)
     )
     return [
@@ -229,13 +229,13 @@ def _save_trip(
     figure: Figure,
     path: Path,
     trip: Trip,
-    frame: Frame,
+    viewport: Viewport,
     subject: str,
     ending: str,
     legend: Sequence[Artist],
 ) -> None:
     atlas = trip.airspace.atlas
-    notes = frame.caveats()
+    notes = viewport.caveats()
     if len(trip.airspace.layers) > 1:
         notes.append("All heights are shown together: a partly closed cell is open at some.")
     canvas.save(

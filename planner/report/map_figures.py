@@ -17,9 +17,9 @@ from planner.maps.atlas import Atlas
 from planner.maps.radio_map import RadioMap, atlas_of
 from planner.maps.station import Station
 from planner.report import canvas, style
-from planner.report.frame import Frame
 from planner.report.outlines import outlines
 from planner.report.overview import colour_range, weakest_signal
+from planner.report.viewport import Viewport
 
 _MAX_PANELS = 6
 _NO_DATA = "#d9d9d9"
@@ -84,17 +84,17 @@ def _draw_signal(atlas: Atlas, name: str | None, height_m: float | None, path: P
     if len(atlas.stations) == 1:
         subject = f"station {style.label(atlas.stations[0].name)}"
 
-    frame = Frame.of(atlas.grid, canvas.PIXELS // min(len(layers), 2), window)
-    signals = [weakest_signal(atlas, layer, frame) for layer in layers]
+    viewport = Viewport.of(atlas.grid, canvas.PIXELS // min(len(layers), 2), window)
+    signals = [weakest_signal(atlas, layer, viewport) for layer in layers]
     low, high = colour_range(signals)
     colours = colormaps["viridis"].with_extremes(bad=_NO_DATA)
-    figure, panels = canvas.map_panels(frame, len(layers))
+    figure, panels = canvas.map_panels(viewport, len(layers))
     legend: dict[object, Artist] = {}
     for axes, layer, signal in zip(panels, layers, signals, strict=True):
-        image = canvas.show_pixels(axes, frame, signal, cmap=colours, vmin=low, vmax=high)
+        image = canvas.show_pixels(axes, viewport, signal, cmap=colours, vmin=low, vmax=high)
         height_m = atlas.heights_m[layer]
         axes.set_title(f"{number(height_m)} m above ground", fontsize=10)
-        tall = outlines(atlas.buildings, frame, height_m)
+        tall = outlines(atlas.buildings, viewport, height_m)
         entries = canvas.show_areas(
             axes, tall, fc="white", ec=style.INK, lw=0.5, label="Building that reaches this height"
         )
@@ -109,7 +109,7 @@ def _draw_signal(atlas: Atlas, name: str | None, height_m: float | None, path: P
         path,
         title=f"{style.label(atlas.name)}: {subject}",
         legend=list(legend.values()),
-        notes=[*notes, *frame.caveats(), *style.credit_of(atlas.made_by)],
+        notes=[*notes, *viewport.caveats(), *style.credit_of(atlas.made_by)],
     )
 
 
@@ -129,10 +129,10 @@ def _draw_layout(atlas: Atlas, path: Path) -> None:
             "This map does not hold masts or buildings, so it has no layout to draw. "
             "Leave out --view to draw its signal."
         )
-    frame = Frame.of(atlas.grid, canvas.PIXELS)
-    figure, (axes,) = canvas.map_panels(frame)
+    viewport = Viewport.of(atlas.grid, canvas.PIXELS)
+    figure, (axes,) = canvas.map_panels(viewport)
     # Low buildings first, so that a tower shows on its podium.
-    if areas := sorted(outlines(atlas.buildings, frame), key=lambda area: area.height_m):
+    if areas := sorted(outlines(atlas.buildings, viewport), key=lambda area: area.height_m):
         shapes, heights_m = list(map(canvas.shape_of, areas)), [area.height_m for area in areas]
         buildings = PathCollection(
             shapes, array=heights_m, cmap="cividis_r", edgecolors=style.INK, linewidths=0.3

@@ -1,4 +1,4 @@
-"""A map's signal and feasible cells, reduced to a frame so that no dead zone is hidden."""
+"""A map's signal and feasible cells, reduced to a viewport so that no dead zone is hidden."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from planner.airspace.airspace import Airspace
 from planner.common import progress
 from planner.maps.atlas import Atlas
 from planner.maps.precision import Ints, Mask, Signal
-from planner.report.frame import Frame, pooled
+from planner.report.viewport import Viewport, pooled
 
 
 class State(IntEnum):
@@ -67,26 +67,26 @@ class Overview:
         return np.select(list(cases.values()), list(cases), State.BARRED).astype(np.uint8)
 
 
-def weakest_signal(atlas: Atlas, layer: int, frame: Frame) -> Signal:
+def weakest_signal(atlas: Atlas, layer: int, viewport: Viewport) -> Signal:
     """Return the weakest best-server signal in each pixel, NaN if any of its cells has no data."""
-    signal = np.empty(frame.shape, atlas.dtype)
-    for rows, columns, pixels in progress.track(list(frame.pieces()), "Drawing the map"):
-        signal[pixels] = pooled(atlas.best_signal(layer, rows, columns), frame.step, np.minimum)
+    signal = np.empty(viewport.shape, atlas.dtype)
+    for rows, columns, pixels in progress.track(list(viewport.pieces()), "Drawing the map"):
+        signal[pixels] = pooled(atlas.best_signal(layer, rows, columns), viewport.step, np.minimum)
     return signal
 
 
 def overview_of(
-    airspace: Airspace, threshold: float, frame: Frame, layers: Sequence[int]
+    airspace: Airspace, threshold: float, viewport: Viewport, layers: Sequence[int]
 ) -> Overview:
     """Reduce some of the layers in use, counted from 0, to one overview."""
-    atlas, step = airspace.atlas, frame.step
+    atlas, step = airspace.atlas, viewport.step
     whole = Overview(
-        np.full(frame.shape, np.inf, atlas.dtype),
-        np.full(frame.shape, -1),
-        np.zeros(frame.shape, bool),
-        np.zeros(frame.shape, bool),
+        np.full(viewport.shape, np.inf, atlas.dtype),
+        np.full(viewport.shape, -1),
+        np.zeros(viewport.shape, bool),
+        np.zeros(viewport.shape, bool),
     )
-    work = list(product(layers, frame.pieces()))
+    work = list(product(layers, viewport.pieces()))
     for layer, (rows, columns, pixels) in progress.track(work, "Drawing the map"):
         signal, station = atlas.best_server(airspace.layers[layer], rows, columns)
         is_open = airspace.open_cells(threshold, layer, rows, columns)

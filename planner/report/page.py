@@ -17,7 +17,6 @@ from plotly.offline import get_plotlyjs
 from planner.common.errors import NoRouteError
 from planner.report import style
 from planner.report.course import points_of
-from planner.report.frame import Frame
 from planner.report.headlines import (
     Headline,
     heights_text,
@@ -29,6 +28,7 @@ from planner.report.headlines import (
 from planner.report.page_map import Data, map_data, regions_data, side_for
 from planner.report.page_route import route_data
 from planner.report.regions import regions_of
+from planner.report.viewport import Viewport
 from planner.routes.route import Route, evidence_of
 from planner.routes.trip import Trip
 
@@ -39,8 +39,8 @@ _MAX_TABLE_ROWS = 100
 def write_route_page(route: Route, path: Path, *, speed_m_s: float) -> None:
     """Write the report on a route."""
     trip = evidence_of(route).trip
-    frame = Frame.around(trip.airspace.atlas.grid, side_for(trip), points_of(route))
-    data, map_notes = map_data(trip, frame)
+    viewport = Viewport.around(trip.airspace.atlas.grid, side_for(trip), points_of(route))
+    data, map_notes = map_data(trip, viewport)
     data["route"], route_notes = route_data(route)
     _write(
         path,
@@ -58,7 +58,7 @@ def write_route_page(route: Route, path: Path, *, speed_m_s: float) -> None:
 def write_no_route_page(trip: Trip, error: NoRouteError, path: Path) -> None:
     """Write the report on why there is no route."""
     regions = regions_of(trip, side_for(trip))
-    data, notes = map_data(trip, Frame.of(trip.airspace.atlas.grid, side_for(trip)))
+    data, notes = map_data(trip, Viewport.of(trip.airspace.atlas.grid, side_for(trip)))
     data["regions"] = regions_data(regions)
     notes.append("A region is all that an end reaches without entering a closed cell.")
     if len(trip.airspace.layers) > 1:

@@ -13,10 +13,10 @@ from planner.maps.atlas import Atlas
 from planner.maps.earth import to_latlon
 from planner.maps.precision import as_decimal
 from planner.report import style
-from planner.report.frame import Frame
 from planner.report.outlines import Area, outlines
 from planner.report.overview import STATE_NAMES, Overview, colour_range, overview_of
 from planner.report.regions import REGION_LOOKS, Regions
+from planner.report.viewport import Viewport
 from planner.routes.trip import Trip
 
 Data = dict[str, Any]
@@ -42,12 +42,14 @@ def slabs_of(trip: Trip) -> list[range]:
     return [range(group[0], group[-1] + 1) for group in groups]
 
 
-def map_data(trip: Trip, frame: Frame) -> tuple[Data, list[str]]:
+def map_data(trip: Trip, viewport: Viewport) -> tuple[Data, list[str]]:
     """Return what the page draws under the route, and notes on what it leaves out."""
     airspace, atlas = trip.airspace, trip.airspace.atlas
-    heights_m, notes = airspace.blocks.heights_m, frame.caveats()
+    heights_m, notes = airspace.blocks.heights_m, viewport.caveats()
     edges_m = (*airspace.blocks.floors_m, heights_m[-1])
-    views = [(slab, overview_of(airspace, trip.threshold, frame, slab)) for slab in slabs_of(trip)]
+    views = [
+        (slab, overview_of(airspace, trip.threshold, viewport, slab)) for slab in slabs_of(trip)
+    ]
     if len(views) > 1:
         whole = reduce(Overview.merged, (overview for _, overview in views))
         views.insert(0, (range(len(heights_m)), whole))
@@ -74,7 +76,7 @@ def map_data(trip: Trip, frame: Frame) -> tuple[Data, list[str]]:
         "unit": style.unit_symbol(atlas.unit),
         "signalLabel": style.signal_label(atlas.unit),
         "threshold": trip.threshold,
-        "frame": _frame_data(frame),
+        "viewport": _viewport_data(viewport),
         "colourRange": colour_range([overview.signal for _, overview in views]),
         "noData": _NO_DATA,
         "states": list(STATE_NAMES.values()),
@@ -85,12 +87,12 @@ def map_data(trip: Trip, frame: Frame) -> tuple[Data, list[str]]:
             for index, station in enumerate(atlas.stations)
             if station.mast_m
         ],
-        "earth": atlas.crs and _lattice(atlas.crs, frame),
+        "earth": atlas.crs and _lattice(atlas.crs, viewport),
         "start": trip.start,
         "goal": trip.goal,
     }
     for noun, obstacles in (("zone", airspace.shaping.zones), ("building", atlas.buildings)):
-        data[f"{noun}s"], left_out = _rings(outlines(obstacles, frame, edges_m[0]))
+        data[f"{noun}s"], left_out = _rings(outlines(obstacles, viewport, edges_m[0]))
         if left_out:
             notes.append(f"Shown only as closed cells, to save room: {counted(left_out, noun)}.")
     return data, notes
@@ -100,7 +102,7 @@ def regions_data(regions: Regions) -> Data:
     """Return what each end reaches, and the gap between them."""
     gap = regions.gap
     return {
-        "frame": _frame_data(regions.frame),
+        "viewport": _viewport_data(regions.viewport),
         "pixels": packed(regions.pixels, "u1"),
         "looks": {key: look for key, look in REGION_LOOKS.items() if (regions.pixels == key).any()},
         "gap": gap and {"ends": rounded(gap.ends), "text": gap.text},
@@ -128,12 +130,12 @@ def rounded(values: ArrayLike, decimals: int = 3) -> Any:
     return np.round(np.asarray(values, np.float64), decimals).tolist()
 
 
-def _frame_data(frame: Frame) -> Data:
-    rows, columns = frame.shape
+def _viewport_data(viewport: Viewport) -> Data:
+    rows, columns = viewport.shape
     return {
-        "bounds": frame.bounds_m,
-        "pixel": frame.pixel_m,
-        "step": frame.step,
+        "bounds": viewport.bounds_m,
+        "pixel": viewport.pixel_m,
+        "step": viewport.step,
         "rows": rows,
         "columns": columns,
     }
@@ -152,12 +154,12 @@ def _rings(areas: Sequence[Area]) -> tuple[list[Any], int]:
     return rings, left_out
 
 
-def _lattice(crs: str, frame: Frame) -> Any:
-    """Return directions from the Earth's centre across the frame, as [row, column, xyz].
+def _lattice(crs: str, viewport: Viewport) -> Any:
+    """Return directions from the Earth's centre across the viewport, as [row, column, xyz].
 
     The page interpolates them. Unlike longitudes, they do not jump at the antimeridian.
     """
-    west, south, east, north = frame.bounds_m
+    west, south, east, north = viewport.bounds_m
     x_m, y_m = np.meshgrid(np.linspace(west, east, _LATTICE), np.linspace(south, north, _LATTICE))
     lat, lon = np.radians(to_latlon(crs, x_m.ravel(), y_m.ravel()))
     if not np.isfinite([lat, lon]).all():

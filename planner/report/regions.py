@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from planner.airspace.blocks import Blocks, Node
 from planner.maps.precision import Floats, Ints, Mask
 from planner.report import style
-from planner.report.frame import Frame, pooled
+from planner.report.viewport import Viewport, pooled
 from planner.routes.trip import Trip
 from planner.search.engine import GridEngine
 
@@ -47,13 +47,13 @@ class Crossing(NamedTuple):
 
 @dataclass(frozen=True)
 class Regions:
-    """A key of `REGION_LOOKS`, or 0, for each pixel of `frame`, at any of the heights in use.
+    """A key of `REGION_LOOKS`, or 0, for each pixel of `viewport`, at any of the heights in use.
 
     A closed end reaches nothing, so the gap runs from the end itself. There is no gap to show
     when the two regions meet.
     """
 
-    frame: Frame
+    viewport: Viewport
     pixels: NDArray[np.uint8]
     is_start_closed: bool
     is_goal_closed: bool
@@ -96,10 +96,12 @@ def regions_of(trip: Trip, side: int) -> Regions:
         del reached  # It may be hundreds of megabytes, and the next flood needs as much.
 
     grid = blocks.grid
-    frame = Frame(grid, slice(0, grid.rows), slice(0, grid.columns), pixel_step * blocks.kappa)
+    viewport = Viewport(
+        grid, slice(0, grid.rows), slice(0, grid.columns), pixel_step * blocks.kappa
+    )
     pixels = (shown[0] + 2 * shown[1]).astype(np.uint8)
     gap = _gap(blocks, reaches[0], reaches[1], step)
-    return Regions(frame, pixels, not shown[0].any(), not shown[1].any(), gap)
+    return Regions(viewport, pixels, not shown[0].any(), not shown[1].any(), gap)
 
 
 def _reach_of(reached: Mask, end: Node, step: int) -> _Reach:

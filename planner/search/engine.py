@@ -10,7 +10,7 @@ from planner.airspace.airspace import Airspace
 from planner.airspace.blocks import Node
 from planner.common import progress
 from planner.maps.precision import Ints, Mask, Signal
-from planner.search.frame import CLOSED, OPEN, Frame
+from planner.search.board import CLOSED, OPEN, Board
 
 # On smaller maps, going through every cell takes too little time to be worth avoiding.
 _MIN_POINTS_TO_PROBE = 20_000_000
@@ -19,7 +19,7 @@ _MIN_POINTS_TO_PROBE = 20_000_000
 class GridEngine:
     """It holds one byte a block. Numba is loaded only when a route is asked for.
 
-    The map is read unless `levels`, from `Frame.levels`, or `cells`, an engine of the same
+    The map is read unless `levels`, from `Board.levels`, or `cells`, an engine of the same
     airspace at κ = 1, already tells what is open.
     """
 
@@ -32,8 +32,8 @@ class GridEngine:
         cells: "GridEngine | None" = None,
     ) -> None:
         self.airspace, self.threshold = airspace, threshold
-        self.frame = Frame(airspace)
-        self._marks = np.zeros(math.prod(self.frame.shape), np.uint8)
+        self.board = Board(airspace)
+        self._marks = np.zeros(math.prod(self.board.shape), np.uint8)
         self._is_marked = False
         if levels is not None:
             np.greater_equal(levels, airspace.lowest_open(threshold), out=self._marks.view(bool))
@@ -49,24 +49,24 @@ class GridEngine:
     def is_open(self) -> Mask:
         """Which blocks are open, as [layer, row, column]. A search invalidates the array."""
         self._wipe()
-        return self.frame.inside(self._marks).view(bool)
+        return self.board.inside(self._marks).view(bool)
 
     @property
-    def framed_marks(self) -> NDArray[np.uint8]:
-        """The flat, framed array: nonzero where a block is open, whatever searches have run."""
+    def marks(self) -> NDArray[np.uint8]:
+        """The board's flat array: nonzero where a block is open, whatever searches have run."""
         return self._marks
 
     def has(self, node: Node) -> bool:
         """Tell whether a block is open."""
-        return bool(self._marks[self.frame.index(node)] != CLOSED)
+        return bool(self._marks[self.board.index(node)] != CLOSED)
 
     def path(self, start: Node, goal: Node) -> Ints | None:
         """Return a shortest route as rows of layer, row and column, or None."""
         if not (self.has(start) and self.has(goal)):
             return None
         with progress.task("Searching") as advance:
-            cells = self._search(self.frame.index(start), self.frame.index(goal), advance)
-        return None if cells is None else self.frame.nodes(cells)
+            cells = self._search(self.board.index(start), self.board.index(goal), advance)
+        return None if cells is None else self.board.nodes(cells)
 
     def reachable(self, node: Node) -> Mask:
         """Return the blocks that have a route to `node`, as [layer, row, column]."""
@@ -74,8 +74,8 @@ class GridEngine:
         if self.has(node):
             with progress.task("Searching") as advance:
                 # No search finds the rim, so this one goes everywhere else.
-                self._search(self.frame.index(node), 0, advance)
-        return self.frame.inside(self._marks) > OPEN
+                self._search(self.board.index(node), 0, advance)
+        return self.board.inside(self._marks) > OPEN
 
     def _search(self, start: int, goal: int, advance: Callable[[float], None]) -> Ints | None:
         self._wipe()
@@ -85,20 +85,20 @@ class GridEngine:
 
             lowest_open = float(self.airspace.lowest_open(self.threshold))
             return search_weighted(
-                self.frame, self._marks, start, goal, lowest_open=lowest_open, advance=advance
+                self.board, self._marks, start, goal, lowest_open=lowest_open, advance=advance
             )
         from planner.search.kernels import EXHAUSTED
         from planner.search.level_search import search_level
 
-        board, cutting = (self._marks, self.frame.width), self.airspace.shaping.corner_cutting
+        layer, cutting = (self._marks, self.board.width), self.airspace.shaping.corner_cutting
         if goal and len(self._marks) >= _MIN_POINTS_TO_PROBE:
             # A goal that is walled in would send the search over the whole map, so look from it.
             steps = len(self._marks) // 500
-            status, _ = search_level(*board, goal, start, cutting, advance, steps)
+            status, _ = search_level(*layer, goal, start, cutting, advance, steps)
             if status == EXHAUSTED:
                 return None
             np.minimum(self._marks, OPEN, out=self._marks)
-        return search_level(*board, start, goal, cutting, advance)[1]
+        return search_level(*layer, start, goal, cutting, advance)[1]
 
     def _wipe(self) -> None:
         if self._is_marked:

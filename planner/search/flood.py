@@ -18,7 +18,7 @@ import numpy as np
 from planner.airspace.blocks import DIRECTIONS, Node
 from planner.common import progress
 from planner.maps.precision import Floats, Ints, Signal, decimal
-from planner.search.frame import Frame
+from planner.search.board import Board
 from planner.search.kernels import (
     EXHAUSTED,
     FOUND,
@@ -62,9 +62,9 @@ class _Flood:
             self.seeds = doubled(self.seeds)
 
 
-def highest_level(frame: Frame, levels: Signal, start: Node, goal: Node) -> float | None:
-    """Return the limit between two nodes, given `frame.levels()`, or None if there is none."""
-    ends = [frame.index(start), frame.index(goal)]
+def highest_level(board: Board, levels: Signal, start: Node, goal: Node) -> float | None:
+    """Return the limit between two nodes, given `board.levels()`, or None if there is none."""
+    ends = [board.index(start), board.index(goal)]
     ceiling, floor = levels[ends].min(), np.finfo(levels.dtype).min
     if ceiling == -np.inf:
         return None
@@ -72,25 +72,25 @@ def highest_level(frame: Frame, levels: Signal, start: Node, goal: Node) -> floa
         return decimal(ceiling)
     with progress.task("Finding the limit"):
         longest_shore = max(len(levels) // 256, _SHORT_SHORE)
-        status, ceiling = _meet(frame, levels, ends, ceiling, floor, longest_shore)
+        status, ceiling = _meet(board, levels, ends, ceiling, floor, longest_shore)
         if status == FULL:
             sample = levels[np.random.default_rng(0).integers(len(levels), size=_SAMPLES)]
             between = np.sort(sample[(sample > floor) & (sample < ceiling)])
             while len(between) > _SAMPLES // 64:
                 middle = between[len(between) // 2]
-                if _meet(frame, levels, ends, middle, middle)[0] == FOUND:
+                if _meet(board, levels, ends, middle, middle)[0] == FOUND:
                     floor, between = middle, between[between > middle]
                 else:
                     ceiling, between = np.nextafter(middle, floor), between[between < middle]
             # A route exists at the floor, unless that is still the lowest number of all.
-            status, ceiling = _meet(frame, levels, ends, ceiling, np.nextafter(floor, ceiling))
+            status, ceiling = _meet(board, levels, ends, ceiling, np.nextafter(floor, ceiling))
             if status != FOUND and floor > np.finfo(levels.dtype).min:
                 return decimal(floor)
     return decimal(ceiling) if status == FOUND else None
 
 
 def _meet(
-    frame: Frame,
+    board: Board,
     levels: Signal,
     ends: list[int],
     ceiling: Level,
@@ -106,10 +106,10 @@ def _meet(
     marks = np.zeros(len(levels), np.uint8)
     marks[ends] = 1, 2
     floods = [_Flood(side, end, levels) for side, end in enumerate(ends)]
-    rows = _rows_beside(frame)
-    room = (len(rows) + 1) * frame.width
-    uneven_keys, uneven_levels = frame.uneven
-    rules = frame.shape, rows, uneven_keys, uneven_levels, room
+    rows = _rows_beside(board)
+    room = (len(rows) + 1) * board.width
+    uneven_keys, uneven_levels = board.uneven
+    rules = board.shape, rows, uneven_keys, uneven_levels, room
     cells = 256
     while floods[0].shore.size[0] <= shore:
         floods.reverse()
@@ -122,15 +122,15 @@ def _meet(
     return FULL, bounds[0]
 
 
-def _rows_beside(frame: Frame) -> Ints:
+def _rows_beside(board: Board) -> Ints:
     """Return each neighbouring row's direction and offset, and how far past a run it counts."""
-    directions = frame.directions[DIRECTIONS[frame.directions, 2] == 0]
-    corner_cutting = frame.airspace.shaping.corner_cutting
+    directions = board.directions[DIRECTIONS[board.directions, 2] == 0]
+    corner_cutting = board.airspace.shaping.corner_cutting
     if not corner_cutting:
         # A slanting step then needs its whole box, so it joins nothing that plain steps do not.
         directions = directions[np.abs(DIRECTIONS[directions]).sum(axis=1) == 1]
     overhang = np.full(len(directions), int(corner_cutting))
-    return np.column_stack([directions, frame.offsets[directions], overhang])
+    return np.column_stack([directions, board.offsets[directions], overhang])
 
 
 @compiled

@@ -12,7 +12,7 @@ import numpy as np
 from planner.airspace.blocks import DIRECTIONS, Node
 from planner.common import progress
 from planner.maps.precision import Floats, Ints, Signal
-from planner.search.frame import CLOSED, OPEN, Frame
+from planner.search.board import CLOSED, OPEN, Board
 from planner.search.kernels import (
     EXHAUSTED,
     FOUND,
@@ -37,23 +37,23 @@ _ROUNDING = 1e-9
 
 
 def search_with_gaps(
-    frame: Frame, levels: Signal, lowest_open: float, start: Node, goal: Node, max_outage_m: float
+    board: Board, levels: Signal, lowest_open: float, start: Node, goal: Node, max_outage_m: float
 ) -> Ints | None:
     """Return a shortest route's nodes, between open cells of one layer at κ = 1."""
-    airspace = frame.airspace
+    airspace = board.airspace
     kinds = np.where(levels > -np.inf, np.uint8(_WEAK), np.uint8(CLOSED))
     kinds[levels >= lowest_open] = OPEN
     # For each cell: the least gap taken, then the length and gap of its shortest label yet.
     bests = np.full((len(kinds), 3), np.inf)
     # For each label: its cell and its parent; its length and its gap. Lengths are in cells.
     links, labels = np.empty((1 << 12, 2), np.int32), np.zeros((1 << 12, 2))
-    links[0] = frame.index(start), -1
+    links[0] = board.index(start), -1
     count, heap = np.ones(1, np.int64), Heap()
     push(*heap.arrays, 0.0, 0)
     rules = (
-        DIRECTIONS[frame.directions],
-        frame.width,
-        frame.index(goal),
+        DIRECTIONS[board.directions],
+        board.width,
+        board.index(goal),
         max_outage_m / airspace.atlas.grid.cell_size_m + _ROUNDING,
         not airspace.shaping.corner_cutting,
     )
@@ -63,7 +63,7 @@ def search_with_gaps(
             if status == EXHAUSTED:
                 return None
             if status == FOUND:
-                return frame.nodes(links[ancestry(links[:, 1], int(count[0])), 0])
+                return board.nodes(links[ancestry(links[:, 1], int(count[0])), 0])
             heap.make_room(8)
             if count[0] + 8 > len(links):
                 check_gap_labels(2 * len(links))

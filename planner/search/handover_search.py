@@ -12,7 +12,7 @@ from planner.airspace.blocks import DIRECTIONS, Node
 from planner.common import progress
 from planner.maps.grid import shifted
 from planner.maps.precision import Floats, Ints, Mask
-from planner.search.frame import Frame
+from planner.search.board import Board
 from planner.search.kernels import (
     EXHAUSTED,
     FOUND,
@@ -37,9 +37,9 @@ _LEAST_COST_M = 1e-6
 class HandoverSearch:
     """The states of one layer at κ = 1, sorted by cell, for any number of searches."""
 
-    def __init__(self, frame: Frame, is_open: Mask, threshold: float) -> None:
-        self._frame = frame
-        airspace = frame.airspace
+    def __init__(self, board: Board, is_open: Mask, threshold: float) -> None:
+        self._board = board
+        airspace = board.airspace
         atlas, lowest = airspace.atlas, airspace.lowest_open(threshold)
         total, bands = math.prod(airspace.blocks.shape), []
         for rows in progress.track(atlas.bands(), "Reading the stations"):
@@ -51,31 +51,31 @@ class HandoverSearch:
                     window = shifted(band_rows, rows.start), columns
                     j, i = np.nonzero((signal >= lowest) & is_open[0][window])
                     check_handover_size(total := total + len(j))
-                    corner = frame.index(Node(0, window[0].start, columns.start))
-                    cells = corner + j * frame.width + i
+                    corner = board.index(Node(0, window[0].start, columns.start))
+                    cells = corner + j * board.width + i
                     found.append(np.array([cells, np.full(len(j), index)], np.int32))
             states = np.concatenate(found, axis=1)
             bands.append(states[:, np.argsort(states[0], kind="stable")])
         self._cells, self._stations = np.ascontiguousarray(np.concatenate(bands, axis=1))
         # Cell c has the states from _firsts[c] up to _firsts[c + 1].
-        every_cell = np.arange(math.prod(frame.shape) + 1, dtype=np.int32)
+        every_cell = np.arange(math.prod(board.shape) + 1, dtype=np.int32)
         self._firsts = np.searchsorted(self._cells, every_cell).astype(np.int32)
 
     def search(self, start: Node, goal: Node, cost_m: float) -> tuple[Ints, int] | None:
         """Return the best route's nodes and its number of handovers."""
-        frame, airspace = self._frame, self._frame.airspace
+        board, airspace = self._board, self._board.airspace
         costs, parents = np.full(len(self._cells), np.inf), np.full(len(self._cells), -1, np.int32)
         is_taken, is_left = np.zeros(len(costs), bool), np.zeros(len(self._firsts), bool)
         heap, last = Heap(), np.zeros(1, np.int64)
         room = 8 * len(airspace.atlas.stations)
         heap.make_room(room)
-        for state in range(*self._firsts[frame.index(start) :][:2]):
+        for state in range(*self._firsts[board.index(start) :][:2]):
             costs[state] = 0
             push(*heap.arrays, 0.0, state)
         rules = (
-            DIRECTIONS[frame.directions],
-            frame.width,
-            frame.index(goal),
+            DIRECTIONS[board.directions],
+            board.width,
+            board.index(goal),
             max(cost_m, _LEAST_COST_M) / airspace.atlas.grid.cell_size_m,
             not airspace.shaping.corner_cutting,
             room,
@@ -88,7 +88,7 @@ class HandoverSearch:
                 heap.make_room(room)
         chain = ancestry(parents, int(last[0]))
         handovers = int(np.count_nonzero(np.diff(self._stations[chain])))
-        return frame.nodes(self._cells[chain]), handovers
+        return board.nodes(self._cells[chain]), handovers
 
 
 @compiled

@@ -24,7 +24,7 @@ from itertools import product
 import numpy as np
 
 from planner.maps.precision import Ints
-from planner.search.frame import CLOSED, OPEN
+from planner.search.board import CLOSED, OPEN
 from planner.search.kernels import (
     EXHAUSTED,
     FOUND,
@@ -70,7 +70,7 @@ def search_level(
     advance: Callable[[float], None],
     max_steps: int | None = None,
 ) -> tuple[int, Ints | None]:
-    """Search a framed layer, marking the cells taken. Return the status and any route's cells."""
+    """Search a one-layer board, marking cells taken. Return the status and any route's cells."""
     offsets = _NORTH * width + _EAST
     # Each of six lists has entries and their f. List 0 is the stack; the rest are rings.
     lists = np.empty((6, _FIRST_ROOM, 2), np.int64)

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.airspace.blocks import DIRECTIONS
 from planner.maps.precision import Floats, Ints
-from planner.search.frame import CLOSED, Frame
+from planner.search.board import CLOSED, Board
 from planner.search.kernels import (
     EXHAUSTED,
     FOUND,
@@ -32,7 +32,7 @@ _REACHED, _TAKEN = 2, 32
 
 
 def search_weighted(
-    frame: Frame,
+    board: Board,
     marks: Bytes,
     start: int,
     goal: int,
@@ -40,16 +40,16 @@ def search_weighted(
     lowest_open: float,
     advance: Callable[[float], None],
 ) -> Ints | None:
-    """Search a framed board, marking the cells reached. Return a shortest route's cells."""
-    blocks, shaping = frame.airspace.blocks, frame.airspace.shaping
-    layer, row, column = np.unravel_index(goal, frame.shape)
-    heights = np.pad(blocks.heights_m, int(frame.shape[0] > 1), "edge")
+    """Search a board, marking the cells reached. Return a shortest route's cells."""
+    blocks, shaping = board.airspace.blocks, board.airspace.shaping
+    layer, row, column = np.unravel_index(goal, board.shape)
+    heights = np.pad(blocks.heights_m, int(board.shape[0] > 1), "edge")
     x, y = np.pad(blocks.x_m, 1, "edge"), np.pad(blocks.y_m, 1, "edge")
     x_whole = _without_last(x, blocks.grid.columns % blocks.kappa)
     y_whole = _without_last(y, blocks.grid.rows % blocks.kappa)
     to_goal = heights - heights[layer], y_whole - y_whole[row], x_whole - x_whole[column]
-    moves = np.column_stack([DIRECTIONS, frame.offsets, np.arange(27)])[frame.directions]
-    rules = moves, _boxes(frame, shaping.corner_cutting), *frame.uneven, lowest_open
+    moves = np.column_stack([DIRECTIONS, board.offsets, np.arange(27)])[board.directions]
+    rules = moves, _boxes(board, shaping.corner_cutting), *board.uneven, lowest_open
 
     # The pages of this array cost no memory until the search comes to them.
     lengths = np.zeros(len(marks))
@@ -65,7 +65,7 @@ def search_weighted(
             return None
         else:
             step_of_mark = np.zeros(256, np.int64)
-            step_of_mark[_TAKEN + _REACHED :][: len(DIRECTIONS)] = frame.offsets
+            step_of_mark[_TAKEN + _REACHED :][: len(DIRECTIONS)] = board.offsets
             return trail(marks, step_of_mark, start, goal)
 
 
@@ -74,12 +74,12 @@ def _without_last(centres: Floats, remainder: int) -> Floats:
     return np.minimum(centres, centres[-3]) if remainder else centres
 
 
-def _boxes(frame: Frame, corner_cutting: bool) -> Ints:
+def _boxes(board: Board, corner_cutting: bool) -> Ints:
     """Return, for each direction, the offsets of the cells that it needs besides its two ends."""
     boxes = np.zeros((len(DIRECTIONS), 0 if corner_cutting else 8), np.int64)
     if not corner_cutting:
         parts = np.array(list(product((0, 1), repeat=3)))
-        boxes[:] = frame.offsets[(DIRECTIONS[:, None] * parts + 1) @ (9, 3, 1)]
+        boxes[:] = board.offsets[(DIRECTIONS[:, None] * parts + 1) @ (9, 3, 1)]
     return boxes
 
 

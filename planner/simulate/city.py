@@ -16,11 +16,11 @@ from planner.maps.earth import anchored_crs, to_metres
 from planner.maps.grid import Grid
 from planner.maps.obstacle import Obstacle
 from planner.maps.precision import Floats
-from planner.readers import placing
-from planner.readers.buildings import read_footprints
 from planner.readers.masts import Mast, read_masts
-from planner.readers.outlines import Drawing
-from planner.readers.placing import Bounds
+from planner.readers.shapes import placing
+from planner.readers.shapes.buildings import read_footprints
+from planner.readers.shapes.outlines import Drawing
+from planner.readers.shapes.placing import Bounds
 from planner.simulate.random_city import random_buildings, random_masts
 from planner.simulate.settings import Settings
 

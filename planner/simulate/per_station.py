@@ -13,7 +13,7 @@ from planner.common.errors import InputError
 from planner.common.output_files import PathLike
 from planner.maps.precision import Floats
 from planner.readers.masts import NAME_COLUMNS, POWERS_DBM, SECTOR_MARK, check_within, powers_in
-from planner.readers.tables import Table, read_table
+from planner.readers.tables.table import Table, read_table
 
 PerStation = float | Mapping[str, float] | PathLike
 

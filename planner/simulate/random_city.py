@@ -11,7 +11,7 @@ import numpy as np
 
 from planner.maps.obstacle import Obstacle
 from planner.readers.masts import Mast
-from planner.readers.placing import Bounds
+from planner.readers.shapes.placing import Bounds
 
 _SIDES_M = (50, 70)
 _MEAN_HEIGHT_M, _MAX_HEIGHT_M = 40, 90

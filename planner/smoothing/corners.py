@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner.maps.precision import Floats, Ints
-from planner.search.frame import CLOSED
+from planner.search.board import CLOSED
 from planner.search.kernels import Bytes
 
 _TILE = 4

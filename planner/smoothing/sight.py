@@ -1,13 +1,13 @@
 """Whether a straight leg stays in open cells. Positions are layer, row and column, with fractions.
 
 A whole number is a border between cells, except on the first axis, which is a height: there
-`floors` are the borders. The rim of the frame is counted, so every coordinate is at least 1.
+`floors` are the borders. The rim of the board is counted, so every coordinate is at least 1.
 """
 
 import numpy as np
 
 from planner.maps.precision import Floats
-from planner.search.frame import CLOSED
+from planner.search.board import CLOSED
 from planner.search.kernels import Bytes, compiled, unsigned
 
 # Crossings this close together, in cells, are one crossing of a corner. The verifier's own

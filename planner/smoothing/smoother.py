@@ -29,7 +29,7 @@ def smoothed(grid: GridEngine, points: Floats) -> Floats:
     if len(points) == 2:
         return points
     plane, blocks = grid.airspace.atlas.grid, grid.airspace.blocks
-    cells = grid.framed_marks.reshape(grid.frame.shape)
+    cells = grid.marks.reshape(grid.board.shape)
     size, rim = plane.cell_size_m, int(len(cells) > 1)
     heights = np.pad(blocks.heights_m, rim, "edge")
     floors = np.array([-np.inf] * rim + [-np.inf, *blocks.floors_m[1:]]) / size

@@ -12,8 +12,8 @@ from planner.common import progress
 from planner.common.errors import InputError
 from planner.maps.precision import Floats, Mask
 from planner.readers import text
-from planner.readers.cells import is_blank, name_key, parse_number
-from planner.readers.tables import Table, parse_table
+from planner.readers.tables.cells import is_blank, name_key, parse_number
+from planner.readers.tables.table import Table, parse_table
 from planner.survey.columns import Columns
 from planner.survey.heights import Heights, read_heights
 from planner.survey.sources import Source

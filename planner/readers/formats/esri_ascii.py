@@ -11,9 +11,10 @@ import rasterio
 from rasterio.io import MemoryFile
 
 from planner.common.errors import InputError
-from planner.readers import cells, text
+from planner.readers import text
 from planner.readers.formats.raster import read_dataset, through_gdal
 from planner.readers.formats.reading import Reading, Request
+from planner.readers.tables import cells
 
 MAX_BYTES = 1_000_000_000
 

@@ -13,7 +13,7 @@ from planner.maps.frame import Frame, frame_of_centres
 from planner.maps.ground import WGS84
 from planner.maps.precision import as_decimal
 from planner.maps.sionna import plane_height_m
-from planner.readers.cells import name_key
+from planner.readers.tables.cells import name_key
 
 # The names of what is not the signal, without case or punctuation.
 _ROLES = {

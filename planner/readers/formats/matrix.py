@@ -8,11 +8,11 @@ import numpy as np
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.maps.precision import Floats
-from planner.readers import cells
 from planner.readers.formats.reading import Reading, Request
 from planner.readers.formats.samples import Samples, find_lattice, grid_samples
 from planner.readers.formats.variables import read_array, read_variables
-from planner.readers.tables import Table
+from planner.readers.tables import cells
+from planner.readers.tables.table import Table
 
 _LIKE_NEIGHBOUR_DB = 20
 

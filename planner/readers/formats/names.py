@@ -4,7 +4,7 @@ import re
 
 from planner.common.errors import InputError
 from planner.maps.units import STORED_UNIT
-from planner.readers.cells import name_key, split_unit, unit_named
+from planner.readers.tables.cells import name_key, split_unit, unit_named
 
 # In order: the first that fits a name is its quantity.
 _QUANTITIES = {

@@ -13,11 +13,11 @@ import numpy as np
 
 from planner.common.errors import InputError
 from planner.readers import text
-from planner.readers.cells import name_key
 from planner.readers.formats import names
 from planner.readers.formats.reading import Reading, Request
 from planner.readers.formats.samples import Samples, grid_samples
-from planner.readers.tables import MAX_TABLE_BYTES, parse_table
+from planner.readers.tables.cells import name_key
+from planner.readers.tables.table import MAX_TABLE_BYTES, parse_table
 
 _SIGNATURE = re.compile(r"(?im)^\s*#.*(?:(?:receiver|transmitter) set\s*:|<x ?\(m\)>|rx ?#\s)")
 _COMMENT = re.compile(rb"(?m)^[ \t]*#.*")

@@ -20,11 +20,11 @@ from planner.common.errors import InputError
 from planner.maps.arrays import split_stations
 from planner.maps.frame import Frame
 from planner.readers import text
-from planner.readers.cells import unit_named
 from planner.readers.formats import names
 from planner.readers.formats.png import from_levels
 from planner.readers.formats.reading import Reading, Request
 from planner.readers.formats.signatures import TIFF_MARKS
+from planner.readers.tables.cells import unit_named
 
 MAX_BANDS = 1_000
 

@@ -18,7 +18,7 @@ from planner.readers.formats import names
 from planner.readers.formats.matrix import is_matrix, read_matrix
 from planner.readers.formats.reading import Reading, Request
 from planner.readers.formats.samples import Samples, grid_samples
-from planner.readers.tables import Table, read_table
+from planner.readers.tables.table import Table, read_table
 
 _X = ("x", "easting", "east", "pos x", "x pos", "rx x", "x coord", "x coordinate")
 _Y = ("y", "northing", "north", "pos y", "y pos", "rx y", "y coord", "y coordinate")

@@ -40,7 +40,7 @@ function colouring(sheet, shown) {
   const stations = STATION_COLOURS.map(rgb);
   const states = STATE_LOOKS.map(([colour, opacity]) => [rgb(colour), opacity]);
   const regions = [0, 1, 2, 3].map((key) => data.regions?.looks[key] && rgb(data.regions.looks[key][1]));
-  const { bounds: [west, south, east, north], pixel, columns } = data.frame;
+  const { bounds: [west, south, east, north], pixel, columns } = data.viewport;
   const paper = rgb("#f7f7f7");
 
   return (index) => {
@@ -56,7 +56,7 @@ function colouring(sheet, shown) {
     if (shown.regions && state <= 1) {
       const x = Math.min(west + ((index % columns) + 0.5) * pixel, east);
       const y = Math.min(south + (Math.floor(index / columns) + 0.5) * pixel, north);
-      const region = regions[regionPixels[pixelAt(data.regions.frame, x, y)]];
+      const region = regions[regionPixels[pixelAt(data.regions.viewport, x, y)]];
       if (region) colour = blend(colour, region, 0.85);
     }
     return shown.feasible && state ? blend(colour, ...states[state]) : colour;
@@ -68,7 +68,7 @@ function colouring(sheet, shown) {
  * The dot is the worst of them: a browser that shrinks an image would drop thin dead zones.
  */
 function backdrop(sheet, shown, group) {
-  const { bounds: [west, south], pixel, rows, columns } = data.frame;
+  const { bounds: [west, south], pixel, rows, columns } = data.viewport;
   const [width, height] = [Math.ceil(columns / group), Math.ceil(rows / group)];
   const worst = new Int32Array(width * height).fill(-1);
   const badness = (index) => sheet.state[index] * 65536 - sheet.signal[index];
@@ -99,11 +99,11 @@ function backdrop(sheet, shown, group) {
 
 /** Describe the map at a place, or return null off it. */
 function pixelText(sheet, x, y) {
-  const index = pixelAt(data.frame, x, y);
+  const index = pixelAt(data.viewport, x, y);
   if (index < 0) return null;
   const hasData = sheet.signal[index] !== data.noData;
-  const weakest = data.frame.step > 1 || (sheets.length > 1 && sheet.name.includes(" to "));
-  const region = data.regions?.looks[regionPixels[pixelAt(data.regions.frame, x, y)]];
+  const weakest = data.viewport.step > 1 || (sheets.length > 1 && sheet.name.includes(" to "));
+  const region = data.regions?.looks[regionPixels[pixelAt(data.regions.viewport, x, y)]];
   return [
     hasData && `${weakest ? "Weakest " : ""}${(sheet.signal[index] / 100).toFixed(2)} ${data.unit}`,
     data.states[sheet.state[index]],

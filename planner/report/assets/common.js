@@ -54,10 +54,10 @@ function onPointing(plot, read) {
   }
 }
 
-/** Return "lat, lon" of a place in the frame, or null on a map with no place on Earth. */
+/** Return "lat, lon" of a place in the viewport, or null on a map with no place on Earth. */
 function latLon(x, y) {
   if (!data.earth) return null;
-  const [west, south, east, north] = data.frame.bounds;
+  const [west, south, east, north] = data.viewport.bounds;
   const last = data.earth.length - 1;
   const [u, v] = [((x - west) / (east - west)) * last, ((y - south) / (north - south)) * last];
   const [i, j] = [u, v].map((value) => Math.max(Math.min(Math.floor(value), last - 1), 0));

@@ -170,7 +170,7 @@ function metresPerPx() {
 
 /** Repaint the backdrop if the zoom or the window's size has changed what fits in a dot. */
 function fitBackdrop() {
-  const needed = Math.max(Math.ceil(metresPerPx() / devicePixelRatio / data.frame.pixel), 1);
+  const needed = Math.max(Math.ceil(metresPerPx() / devicePixelRatio / data.viewport.pixel), 1);
   byId("cursor").hidden = true;
   if (needed === group) return undefined;
   group = needed;
@@ -178,7 +178,7 @@ function fitBackdrop() {
 }
 
 function wholeRanges() {
-  const [west, south, east, north] = data.frame.bounds;
+  const [west, south, east, north] = data.viewport.bounds;
   const margin = Math.max(east - west, north - south) / 25;
   return [[west - margin, east + margin], [south - margin, north + margin]];
 }

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from planner.common.errors import InputError
-from planner.readers import fields, workbook
-from planner.readers.tables import parse_table, read_table
+from planner.readers.tables import fields, workbook
+from planner.readers.tables.table import parse_table, read_table
 
 CLEAN = "name,x,y,rsrp\nZürich,1.5,2,-80.25\nB,1003,4.125,\nC,5,6,-90\n"
 SAVED = {
@@ -179,7 +179,7 @@ def test_random_tables_read_back_across_blocks(monkeypatch):
 
 def test_a_small_table_imports_nothing_heavy():
     code = (
-        "import sys; from planner.readers.tables import parse_table;"
+        "import sys; from planner.readers.tables.table import parse_table;"
         "parse_table(b'x,y\\n1,2\\n', 't').numbers(0);"
         "print(sorted({'pandas', 'openpyxl', 'scipy', 'h5py'} & set(sys.modules)))"
     )

@@ -12,7 +12,7 @@ from pyproj import Geod, Transformer
 from planner.common.errors import InputError
 from planner.maps.earth import anchored_crs, to_latlon, to_metres
 from planner.maps.grid import Grid
-from planner.readers.zones import MAX_ZONE_BYTES, read_zones
+from planner.readers.shapes.zones import MAX_ZONE_BYTES, read_zones
 
 MUNICH = anchored_crs(48.14, 11.57)
 GRID = Grid(400, 400, 5, -1000, -1000)

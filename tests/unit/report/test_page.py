@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from planner.maps.obstacle import Obstacle
 from planner.maps.radio_map import atlas_of
 from planner.maps.station import Station
 from planner.report import page_map, page_route
+from tests.programs import chromium_path
 
 PHONE = {"viewport": {"width": 360, "height": 720}, "is_mobile": True, "has_touch": True}
 ON_SCREEN = """([x, y]) => {
@@ -36,12 +36,8 @@ BACKDROP = """async () => {
 
 @pytest.fixture(scope="module")
 def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        pytest.skip("Chromium is not on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        yield playwright.chromium.launch(executable_path=chromium_path(playwright))
 
 
 @pytest.fixture

@@ -18,14 +18,14 @@ from planner.maps.grid import Grid
 from planner.maps.obstacle import Obstacle
 from planner.maps.radio_map import atlas_of
 from planner.maps.station import Station
-from planner.report import frame as frame_module
 from planner.report import regions as regions_module
+from planner.report import viewport as viewport_module
 from planner.report.course import thinned
-from planner.report.frame import Frame
 from planner.report.outlines import outlines
 from planner.report.overview import State, overview_of, weakest_signal
 from planner.report.regions import regions_of
 from planner.report.style import label, limit_text
+from planner.report.viewport import Viewport
 from planner.routes.trip import Trip
 
 
@@ -41,17 +41,19 @@ def atlas_with(signal, heights_m=(10,)):
 @pytest.mark.parametrize("seed", range(20))
 def test_each_pixel_is_the_worst_of_its_cells(seed, monkeypatch):
     rng = np.random.default_rng(seed)
-    monkeypatch.setattr(frame_module, "_PIECE", int(rng.integers(5, 30)))
+    monkeypatch.setattr(viewport_module, "_PIECE", int(rng.integers(5, 30)))
     rows, columns = rng.integers(8, 40, 2)
     signal = rng.choice([-70, -75, -95, np.nan], (2, rows, columns), p=[0.5, 0.45, 0.04, 0.01])
     atlas = atlas_with(signal, (10, 20))
-    frame = Frame.of(atlas.grid, int(rng.integers(3, 20)), (slice(3, rows), slice(1, columns - 2)))
+    viewport = Viewport.of(
+        atlas.grid, int(rng.integers(3, 20)), (slice(3, rows), slice(1, columns - 2))
+    )
 
-    overview = overview_of(Airspace(atlas, Shaping(height_range_m=(10, 20))), -80, frame, [0, 1])
-    upper, states = weakest_signal(atlas, 1, frame), overview.states(-80)
+    overview = overview_of(Airspace(atlas, Shaping(height_range_m=(10, 20))), -80, viewport, [0, 1])
+    upper, states = weakest_signal(atlas, 1, viewport), overview.states(-80)
 
-    window, step = signal[:, 3:, 1:-2], frame.step
-    for row, column in np.ndindex(frame.shape):
+    window, step = signal[:, 3:, 1:-2], viewport.step
+    for row, column in np.ndindex(viewport.shape):
         cells = window[:, row * step : (row + 1) * step, column * step : (column + 1) * step]
         np.testing.assert_equal(overview.signal[row, column], cells.min())
         np.testing.assert_equal(upper[row, column], cells[1].min())
@@ -63,7 +65,7 @@ def test_closed_cells_are_told_apart_by_cause():
     atlas = atlas_with(np.array([[-85.3, -85.4, np.nan, -70]], np.float32))
     zone = Obstacle((np.array([[6.5, 0.5], [7.5, 0.5], [7, 1.5]]),))
     airspace = Airspace(atlas, Shaping(zones=(zone,)))
-    overview = overview_of(airspace, -85.3, Frame.of(atlas.grid, 10), [0])
+    overview = overview_of(airspace, -85.3, Viewport.of(atlas.grid, 10), [0])
     assert overview.states(airspace.lowest_open(-85.3)).tolist() == [
         [State.OPEN, State.WEAK, State.NO_DATA, State.BARRED]
     ]
@@ -79,7 +81,7 @@ def test_one_dead_cell_of_a_large_map_survives_in_little_memory():
     station = Station("1", read, (1, 10_000, 10_000), np.dtype(np.float32), (-120, -70))
     atlas = Atlas(Grid(10_000, 10_000, 1), "dbm", (10,), (station,))
     tracemalloc.start()
-    signal = weakest_signal(atlas, 0, Frame.of(atlas.grid, 500))
+    signal = weakest_signal(atlas, 0, Viewport.of(atlas.grid, 500))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert np.argwhere(signal < -70).tolist() == [[7_777 // 20, 499]]
@@ -88,11 +90,11 @@ def test_one_dead_cell_of_a_large_map_survives_in_little_memory():
 
 def test_a_short_route_on_a_large_map_is_framed_cell_for_cell():
     grid = Grid(20_000, 20_000, 5, -100, -100)
-    frame = Frame.around(grid, 600, np.array([[-90.0, 50_000], [900, 51_000]]))
-    assert (frame.step, frame.shape) == (1, (600, 600))
-    assert shapely.box(*frame.bounds_m).covers(shapely.box(-90, 50_000, 900, 51_000))
-    assert frame.caveats() == ["Only part of the map is shown."]
-    assert Frame.around(Grid(30, 20, 5), 600, np.array([[1.0, 1]])).caveats() == []
+    viewport = Viewport.around(grid, 600, np.array([[-90.0, 50_000], [900, 51_000]]))
+    assert (viewport.step, viewport.shape) == (1, (600, 600))
+    assert shapely.box(*viewport.bounds_m).covers(shapely.box(-90, 50_000, 900, 51_000))
+    assert viewport.caveats() == ["Only part of the map is shown."]
+    assert Viewport.around(Grid(30, 20, 5), 600, np.array([[1.0, 1]])).caveats() == []
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -136,7 +138,7 @@ def test_regions_are_blocks_when_cells_are_grouped():
     )
     regions = regions_of(trip, 100)
     assert regions.pixels.tolist() == [[1, 0, 2, 2]] * 2
-    assert (regions.frame.pixel_m, regions.gap.length_m) == (4, 8)
+    assert (regions.viewport.pixel_m, regions.gap.length_m) == (4, 8)
 
 
 def test_outlines_keep_holes_turn_fences_inside_out_and_skip_what_is_low():
@@ -144,7 +146,7 @@ def test_outlines_keep_holes_turn_fences_inside_out_and_skip_what_is_low():
         return np.array([[low, low], [high, low], [high, high], [low, high]], float)
 
     def filled(obstacle, floor_m=0):
-        areas = outlines([obstacle], Frame.of(Grid(10, 10, 1), 100), floor_m)
+        areas = outlines([obstacle], Viewport.of(Grid(10, 10, 1), 100), floor_m)
         rings = [shapely.LinearRing(ring) for area in areas for ring in area.rings]
         return sum(shapely.Polygon(ring).area * (1 if ring.is_ccw else -1) for ring in rings)
 

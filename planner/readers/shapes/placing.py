@@ -15,7 +15,7 @@ from planner.common.errors import InputError
 from planner.maps.earth import to_latlon, to_metres
 from planner.maps.obstacle import Obstacle
 from planner.maps.precision import Floats
-from planner.readers.outlines import Drawing, Outline
+from planner.readers.shapes.outlines import Drawing, Outline
 
 Bounds = tuple[float, float, float, float]
 Shapes = NDArray[Any]  # Of Shapely geometries.

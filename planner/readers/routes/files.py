@@ -5,12 +5,12 @@ from typing import Any
 
 from planner.common.errors import InputError
 from planner.readers.archives import ZIP_MARKS
-from planner.readers.kml import read_xml
-from planner.readers.route_course import Course
-from planner.readers.route_lines import geojson_course, gpx_course, kml_course
-from planner.readers.route_points import json_course, table_course
-from planner.readers.route_qgc import plan_course, waypoints_course
-from planner.readers.tables import read_table
+from planner.readers.routes.course import Course
+from planner.readers.routes.lines import geojson_course, gpx_course, kml_course
+from planner.readers.routes.points import json_course, table_course
+from planner.readers.routes.qgc import plan_course, waypoints_course
+from planner.readers.shapes.kml import read_xml
+from planner.readers.tables.table import read_table
 from planner.readers.text import peek, read_head, read_json, read_text, too_large
 
 MAX_ROUTE_BYTES = 32_000_000

@@ -12,7 +12,7 @@ from planner.common import progress
 from planner.common.errors import InputError
 from planner.maps.precision import Floats
 from planner.readers.archives import ZIP_MARKS, open_zip
-from planner.readers.outlines import Drawing, Outline, height_in, place_in, ring_of
+from planner.readers.shapes.outlines import Drawing, Outline, height_in, place_in, ring_of
 from planner.readers.text import decode, read_bytes
 
 MAX_XML_BYTES = 32_000_000

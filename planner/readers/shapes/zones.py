@@ -10,12 +10,12 @@ from planner.common.errors import InputError
 from planner.common.wording import counted
 from planner.maps.grid import Grid
 from planner.maps.obstacle import Obstacle
-from planner.readers import placing
 from planner.readers.archives import ZIP_MARKS
-from planner.readers.fences import fence_drawing, is_fence_document
-from planner.readers.geojson import geojson_drawing
-from planner.readers.kml import kml_drawing, read_xml
-from planner.readers.outlines import Drawing
+from planner.readers.shapes import placing
+from planner.readers.shapes.fences import fence_drawing, is_fence_document
+from planner.readers.shapes.geojson import geojson_drawing
+from planner.readers.shapes.kml import kml_drawing, read_xml
+from planner.readers.shapes.outlines import Drawing
 from planner.readers.text import peek, read_head, read_json, too_large
 
 MAX_ZONE_BYTES = 32_000_000

@@ -9,11 +9,12 @@ import numpy as np
 from planner.common.errors import InputError
 from planner.maps.grid import spans
 from planner.maps.precision import Floats
-from planner.readers import cells, text
+from planner.readers import text
 from planner.readers.archives import ZIP_MARKS
-from planner.readers.cells import DecimalMark
-from planner.readers.fields import Fields, Indices, split_text
-from planner.readers.table_layout import (
+from planner.readers.tables import cells
+from planner.readers.tables.cells import DecimalMark
+from planner.readers.tables.fields import Fields, Indices, split_text
+from planner.readers.tables.layout import (
     SAMPLE_ROWS,
     choose_separator,
     comment_rows,
@@ -263,7 +264,7 @@ def parse_table(data: bytes, source: str) -> Table:
     if data.startswith(_OLD_EXCEL_MARK):
         raise InputError(f"{source} is an old or locked Office file. Save it as .xlsx or CSV.")
     if data.startswith(ZIP_MARKS):
-        from planner.readers.workbook import read_workbook
+        from planner.readers.tables.workbook import read_workbook
 
         return Table(read_workbook(data, source), source)
     data = text.as_utf8(data, source)

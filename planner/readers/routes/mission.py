@@ -10,8 +10,8 @@ import numpy as np
 
 from planner.common import progress
 from planner.common.errors import InputError
-from planner.readers.route_commands import STILL_COMMANDS, Command, Frame, Item
-from planner.readers.route_course import MAX_ROUTE_POINTS, Course
+from planner.readers.routes.commands import STILL_COMMANDS, Command, Frame, Item
+from planner.readers.routes.course import MAX_ROUTE_POINTS, Course
 
 _ARDUPILOT, _PX4 = 3, 12
 _MULTICOPTERS = (2, 3, 4, 13, 14, 15, 29, 35, 43)

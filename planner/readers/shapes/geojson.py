@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from planner.common.errors import InputError
-from planner.readers.outlines import Drawing, Outline, height_in, place_in, ring_of
+from planner.readers.shapes.outlines import Drawing, Outline, height_in, place_in, ring_of
 
 
 def geojson_drawing(document: Any, source: str) -> Drawing:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from planner.common.errors import InputError
-from planner.readers.outlines import Drawing, Outline, is_number, position_of, ring_of
+from planner.readers.shapes.outlines import Drawing, Outline, is_number, position_of, ring_of
 
 _MAX_RADIUS_M = 1_000_000
 

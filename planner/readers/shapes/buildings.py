@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from planner.common.errors import InputError
-from planner.readers import placing
-from planner.readers.geojson import geojson_drawing
-from planner.readers.outlines import Drawing
+from planner.readers.shapes import placing
+from planner.readers.shapes.geojson import geojson_drawing
+from planner.readers.shapes.outlines import Drawing
 from planner.readers.text import read_json
 
 # No building is narrower than this in metres, or wider than this in degrees.

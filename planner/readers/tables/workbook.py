@@ -8,7 +8,7 @@ from typing import Any
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.readers.archives import open_zip
-from planner.readers.fields import Fields, join_rows
+from planner.readers.tables.fields import Fields, join_rows
 
 MAX_EXPANDED_BYTES = 400_000_000
 MAX_CELLS = 10_000_000

@@ -11,7 +11,7 @@ import numpy as np
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.maps.precision import Floats
-from planner.readers.route_course import Course, check_count, number_in, rows_of
+from planner.readers.routes.course import Course, check_count, number_in, rows_of
 
 _SAME_DEGREES = 1e-9
 _SAME_GROUND_M = 0.001

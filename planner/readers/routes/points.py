@@ -9,9 +9,9 @@ import numpy as np
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.maps.precision import Floats
-from planner.readers.cells import name_key
-from planner.readers.route_course import Course, check_count, number_in, rows_of
-from planner.readers.tables import Table
+from planner.readers.routes.course import Course, check_count, number_in, rows_of
+from planner.readers.tables.cells import name_key
+from planner.readers.tables.table import Table
 
 # Returns the values under the first of some names, or None if there are none.
 Lookup = Callable[[tuple[str, ...]], Floats | None]

@@ -7,9 +7,9 @@ from typing import Any
 
 from planner.common import progress
 from planner.common.errors import InputError
-from planner.readers.route_commands import Command, Frame, Item
-from planner.readers.route_course import Course, check_count, number_in
-from planner.readers.route_mission import Mission, Pattern, follow
+from planner.readers.routes.commands import Command, Frame, Item
+from planner.readers.routes.course import Course, check_count, number_in
+from planner.readers.routes.mission import Mission, Pattern, follow
 
 _FIELDS = 12
 

@@ -15,7 +15,7 @@ _PIECE = 2048  # The side, in cells, of what is held at once.
 
 
 @dataclass(frozen=True)
-class Frame:
+class Viewport:
     """A window of a map's cells, grouped `step` × `step` into pixels. The last may be smaller."""
 
     grid: Grid
@@ -32,7 +32,7 @@ class Frame:
 
     @classmethod
     def around(cls, grid: Grid, side: int, points: Floats) -> Self:
-        """Frame the whole map if it fits cell for cell, and else the part round rows of x and y."""
+        """Show the whole map if it fits cell for cell, and else the part round rows of x and y."""
         cells = (points[:, :2] - (grid.x_m, grid.y_m)) / grid.cell_size_m
         low, high = cells.min(axis=0), cells.max(axis=0)
         width = max(side, math.ceil(1.25 * (high - low).max()) + 2)
@@ -76,7 +76,7 @@ class Frame:
                 yield rows, columns, (pixel_rows, pixel_columns)
 
     def caveats(self) -> list[str]:
-        """Return a sentence for each way in which the frame shows less than the map holds."""
+        """Return a sentence for each way in which the viewport shows less than the map holds."""
         sentences = []
         if self.bounds_m != self.grid.bounds_m:
             sentences.append("Only part of the map is shown.")

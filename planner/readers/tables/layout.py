@@ -9,8 +9,8 @@ import numpy as np
 
 from planner.common.errors import InputError
 from planner.maps.precision import Mask
-from planner.readers.cells import is_blank, is_number, unit_named
-from planner.readers.fields import Fields
+from planner.readers.tables.cells import is_blank, is_number, unit_named
+from planner.readers.tables.fields import Fields
 
 SAMPLE_ROWS = 60  # The header must be among so many first rows.
 

@@ -13,7 +13,7 @@ from planner.maps.precision import Floats, Ints, Signal
 CLOSED, OPEN = 0, 1
 
 
-class Frame:
+class Board:
     """Converts between nodes and indices into the flat array. One layer has no rim above it."""
 
     def __init__(self, airspace: Airspace) -> None:
@@ -29,10 +29,10 @@ class Frame:
             (self.offsets != 0) & ((DIRECTIONS[:, 0] == 0) | (layers > 1))
         )
 
-    def inside(self, framed: NDArray[Any]) -> NDArray[Any]:
+    def inside(self, flat: NDArray[Any]) -> NDArray[Any]:
         """Return the view of a flat array that leaves out the rim, as [layer, row, column]."""
         layers = slice(1, -1) if self._rim[0] else slice(None)
-        return framed.reshape(self.shape)[layers, 1:-1, 1:-1]
+        return flat.reshape(self.shape)[layers, 1:-1, 1:-1]
 
     def index(self, node: Node) -> int:
         """Return a node's place in the flat array."""

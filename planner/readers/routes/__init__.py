@@ -1,0 +1,1 @@
+"""Routes made anywhere, for `check`."""

@@ -1,0 +1,1 @@
+"""Polygons: no-fly zones and buildings."""

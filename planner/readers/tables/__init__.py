@@ -1,0 +1,1 @@
+"""The one reader of tables, in table.py, and its parts."""
