@@ -41,6 +41,7 @@ _HELD = 0b11
 
 _SHORT_SHORE = 50_000
 _SAMPLES = 1 << 14
+_BANDS = 32  # The levels are narrowed until about one block in this many lies between them.
 
 Level = np.floating[Any]
 
@@ -70,56 +71,59 @@ def highest_level(board: Board, levels: Signal, start: Node, goal: Node) -> floa
         return None
     if start == goal:
         return decimal(ceiling)
+    floods = _Floods(board, levels, ends)
     with progress.task("Finding the limit"):
-        longest_shore = max(len(levels) // 256, _SHORT_SHORE)
-        status, ceiling = _meet(board, levels, ends, ceiling, floor, longest_shore)
+        status, ceiling = floods.meet(ceiling, floor, max(len(levels) // 256, _SHORT_SHORE))
         if status == FULL:
             sample = levels[np.random.default_rng(0).integers(len(levels), size=_SAMPLES)]
             between = np.sort(sample[(sample > floor) & (sample < ceiling)])
-            while len(between) > _SAMPLES // 64:
+            while len(between) > _SAMPLES // _BANDS:
                 middle = between[len(between) // 2]
-                if _meet(board, levels, ends, middle, middle)[0] == FOUND:
+                if floods.meet(middle, middle)[0] == FOUND:
                     floor, between = middle, between[between > middle]
                 else:
                     ceiling, between = np.nextafter(middle, floor), between[between < middle]
+            status, ceiling = floods.meet(ceiling, np.nextafter(floor, ceiling))
             # A route exists at the floor, unless that is still the lowest number of all.
-            status, ceiling = _meet(board, levels, ends, ceiling, np.nextafter(floor, ceiling))
             if status != FOUND and floor > np.finfo(levels.dtype).min:
                 return decimal(floor)
     return decimal(ceiling) if status == FOUND else None
 
 
-def _meet(
-    board: Board,
-    levels: Signal,
-    ends: list[int],
-    ceiling: Level,
-    floor: Level,
-    shore: float = np.inf,
-) -> tuple[int, Level]:
-    """Flood down from a level that the limit does not pass, to `floor` at the lowest.
+class _Floods:
+    """The two floods, which can be run again between other levels."""
 
-    Return FOUND and the limit, EXHAUSTED, or FULL and the level so far if the floods have been
-    given more than `shore` blocks to keep.
-    """
-    bounds = np.array([ceiling, floor], levels.dtype)
-    marks = np.zeros(len(levels), np.uint8)
-    marks[ends] = 1, 2
-    floods = [_Flood(side, end, levels) for side, end in enumerate(ends)]
-    rows = _rows_beside(board)
-    room = (len(rows) + 1) * board.width
-    uneven_keys, uneven_levels = board.uneven
-    rules = board.shape, rows, uneven_keys, uneven_levels, room
-    cells = 256
-    while floods[0].shore.size[0] <= shore:
-        floods.reverse()
-        flood = floods[0]
-        flood.make_room(room)
-        status = _spread(levels, marks, bounds, cells, *(*rules, *flood.state))
-        if status in (FOUND, EXHAUSTED):
-            return status, bounds[0]
-        cells = min(cells + cells // 4, STEPS_PER_CALL)
-    return FULL, bounds[0]
+    def __init__(self, board: Board, levels: Signal, ends: list[int]) -> None:
+        self._levels, self._ends = levels, ends
+        rows, (uneven_keys, uneven_levels) = _rows_beside(board), board.uneven
+        self._room = (len(rows) + 1) * board.width
+        self._rules = board.shape, rows, uneven_keys, uneven_levels, self._room
+        self._cornered: int | None = None
+
+    def meet(self, ceiling: Level, floor: Level, shore: float = np.inf) -> tuple[int, Level]:
+        """Flood down from a level that the limit does not pass, to `floor` at the lowest.
+
+        Return FOUND and the limit, EXHAUSTED, or FULL and the level so far if a flood has more
+        than `shore` blocks to keep.
+        """
+        levels = self._levels
+        bounds, marks = np.array([ceiling, floor], levels.dtype), np.zeros(len(levels), np.uint8)
+        marks[self._ends] = 1, 2
+        floods = [_Flood(side, end, levels) for side, end in enumerate(self._ends)]
+        turn = 256
+        while floods[0].shore.size[0] <= shore:
+            floods.reverse()
+            flood = floods[0]
+            flood.make_room(self._room)
+            # The flood that ran out last time is likely to again, so it gets most of the work.
+            cells = turn if self._cornered in (None, flood.side) else turn // 16
+            status = _spread(levels, marks, bounds, cells, *(*self._rules, *flood.state))
+            if status == EXHAUSTED:
+                self._cornered = flood.side
+            if status in (FOUND, EXHAUSTED):
+                return status, bounds[0]
+            turn = min(turn + turn // 4, STEPS_PER_CALL)
+        return FULL, bounds[0]
 
 
 def _rows_beside(board: Board) -> Ints:
@@ -196,29 +200,36 @@ def _spread(
                 rows_beside[row, 1],
                 rows_beside[row, 2],
             )
-            is_seeded = False
+            # Which cells are free is hard to predict, so this loop computes rather than branches.
+            count, was_new, has_met = seed_count[0], False, False
             for below in range(first - overhang, last + overhang + 1):
                 cell = unsigned(below + offset)
                 mark, passable = marks[cell], levels[cell]
-                if (mark & own != 0) | (passable < (level if mark & ashore else floor)):
-                    is_seeded = False
-                    continue
-                crossed = np.inf
                 if is_near_end:
-                    crossed = -np.inf
-                    for tail in range(max(below - 1, first), min(below + 1, last) + 1):
-                        step = step_level(
-                            uneven_keys, uneven_levels, tail, direction + below - tail
-                        )
-                        crossed = max(crossed, step)
-                if passable < level or crossed < level:
-                    is_seeded = False
-                    if min(passable, crossed) >= floor:
-                        push(keys, items, size, -min(passable, crossed), cell)
-                        marks[cell] |= ashore * (crossed >= passable)
-                elif mark & other:
-                    return FOUND
-                elif not is_seeded:
-                    is_seeded, marks[cell], seeds[seed_count[0]] = True, own, cell
-                    seed_count[0] += 1
+                    tails = max(below - 1, first), min(below + 1, last)
+                    crossed = _best_step(uneven_keys, uneven_levels, tails, below, direction)
+                    passable = levels.dtype.type(min(passable, crossed))
+                is_free = passable >= level
+                is_new = is_free & (mark & _HELD == 0)
+                has_met |= is_free & (mark & other != 0)
+                is_seed, was_new = is_new & (not was_new), is_new
+                seeds[unsigned(count)], marks[cell] = cell, mark | own * is_seed
+                count += is_seed
+                if (passable >= floor) ^ is_free and not mark & (own | ashore):
+                    push(keys, items, size, -passable, cell)
+                    marks[cell] |= ashore * (passable == levels[cell])
+            seed_count[0] = count
+            if has_met:
+                return FOUND
     return PAUSED
+
+
+@compiled
+def _best_step(
+    keys: Ints, levels: Floats, tails: tuple[int, int], below: int, direction: int
+) -> float:
+    """Return the highest level of a step from any of `tails` to the cell a row from `below`."""
+    best = -np.inf
+    for tail in range(tails[0], tails[1] + 1):
+        best = max(best, step_level(keys, levels, tail, direction + below - tail))
+    return best
