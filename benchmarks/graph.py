@@ -124,13 +124,19 @@ def hundred_rebuilds(database, munich, folder):
         graph = planner.load(munich, threshold=THRESHOLD, kappa=3, corner_cutting=bool(done % 2))
         assert graph.rebuilt
         if done == 1 or done % 25 == 0:
-            store_mb, logs_mb = (
-                sum(file.stat().st_size for file in (folder / kind / "neo4j").rglob("*")) / 1e6
-                for kind in ("databases", "transactions")
+            # The buffer of freed ids grows to about 50 MB and then starts again.
+            all_mb, buffer_mb, logs_mb = (
+                sum(file.stat().st_size for file in (folder / kind / "neo4j").rglob(files)) / 1e6
+                for kind, files in [
+                    ("databases", "*"),
+                    ("databases", "id-*"),
+                    ("transactions", "*"),
+                ]
             )
             projections = cypher(database, "CALL gds.graph.list() YIELD graphName RETURN graphName")
             print(
-                f"After rebuild {done} at κ = 3: store {store_mb:.0f} MB, logs {logs_mb:.0f} MB, "
+                f"After rebuild {done} at κ = 3: store {all_mb - buffer_mb:.0f} MB, "
+                f"id buffer {buffer_mb:.0f} MB, logs {logs_mb:.0f} MB, "
                 f"{len(projections)} projections for 2 graphs"
             )
 
