@@ -68,7 +68,7 @@ def compare(side, speckled):
     print(f"{line} | no route {walled / ours:.1f}× ours | --smooth adds {smooth / ours - 1:.2f}×")
 
 
-def main(sides=(1000, 2000, 4000, 10000, 20000)):
+def main(sides=(1000, 4000, 10000, 20000)):
     for side in sides:
         for speckled in (False, True):
             compare(side, speckled)

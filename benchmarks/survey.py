@@ -4,22 +4,20 @@ Run as `python -m benchmarks.survey [raw_dataset.zip]`; docs/survey.md names the
 """
 
 import re
-import subprocess
 import sys
 import tempfile
-import time
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 from pyproj import Transformer
 from scipy.spatial import KDTree
 
+from benchmarks.measuring import DATA, run_planner
 from planner.maps.radio_map import open_map
 
-FLIGHTS = Path(__file__).resolve().parents[2] / "shared" / "data" / "a2g-lte" / "raw_dataset.zip"
+FLIGHTS = DATA / "a2g-lte" / "raw_dataset.zip"
 HELD_OUT_M = (50, 70, 90, 110, 130)
 
 
@@ -72,18 +70,8 @@ def baselines(known, held):
 
 def survey(*arguments):
     """Run the command, and return its seconds and its peak memory in MB."""
-    command = [sys.executable, "-m", "planner", "survey", "--overwrite", *map(str, arguments)]
-    started, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        try:
-            peak = max(peak, process.memory_info().rss)
-        except psutil.NoSuchProcess:
-            break
-        time.sleep(0.02)
-    if process.wait():
-        sys.exit(f"This failed: {' '.join(command)}")
-    return time.perf_counter() - started, peak / 1e6
+    seconds, peak_gb, _ = run_planner("survey", "--overwrite", *arguments)
+    return seconds, peak_gb * 1000
 
 
 def accuracy(heights, output):

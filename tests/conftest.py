@@ -13,6 +13,14 @@ from planner.maps.radio_map import RadioMap
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """When tests run in parallel, those that share the server stay in one process, in order."""
+    for item in items:
+        if {"neo4j_server", "local_server"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group("server"))
+
+
 @dataclass
 class Outcome:
     status: int

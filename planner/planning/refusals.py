@@ -104,6 +104,7 @@ def _advice(trips: Sequence[Trip]) -> dict[Trip, list[str]]:
     advice: dict[Trip, list[str]] = {trip: [] for trip in trips}
     if not trips:
         return advice
+    trips = list(advice)  # Two pairs may have the same ends.
     airspace, shaping = trips[0].airspace, trips[0].airspace.shaping
     grid, heights_m = airspace.atlas.grid, airspace.atlas.heights_m
 
