@@ -110,10 +110,10 @@ def pop(keys: Array, items: Array, size: Ints) -> int:
     last = size[0]
     key, at, child = keys[last], 0, 1
     while child < last:
-        child += keys[child + 1] < keys[child]
-        if key <= keys[child]:
+        child += keys[unsigned(child + 1)] < keys[unsigned(child)]
+        if key <= keys[unsigned(child)]:
             break
-        keys[at], items[at] = keys[child], items[child]
+        keys[unsigned(at)], items[unsigned(at)] = keys[unsigned(child)], items[unsigned(child)]
         at, child = child, 2 * child + 1
     keys[at], items[at] = key, items[last]
     return int(first)

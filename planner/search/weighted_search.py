@@ -25,6 +25,7 @@ from planner.search.kernels import (
     push,
     step_level,
     trail,
+    unsigned,
 )
 
 # A reached cell's mark is _REACHED plus the direction that it came from; _TAKEN is added later.
@@ -114,14 +115,16 @@ def _take_cells(
             return FOUND
         k, j, i = cell // (len(x) * len(y)), cell // len(x) % len(y), cell % len(x)
         may_be_uneven = len(uneven_keys) > 0 and (j >= len(y) - 3 or i >= len(x) - 3)
+        so_far, height, y_m, x_m = lengths[cell], heights[k], y[j], x[i]
         for move in range(len(moves)):
-            other, direction = cell + moves[move, 3], moves[move, 4]
+            other, direction = unsigned(cell + moves[move, 3]), moves[move, 4]
             mark = marks[other]
             if mark == CLOSED or mark >= _TAKEN:
                 continue
-            k2, j2, i2 = k + moves[move, 0], j + moves[move, 1], i + moves[move, 2]
-            length = lengths[cell] + math.sqrt(
-                (heights[k2] - heights[k]) ** 2 + (y[j2] - y[j]) ** 2 + (x[i2] - x[i]) ** 2
+            k2, j2 = unsigned(k + moves[move, 0]), unsigned(j + moves[move, 1])
+            i2 = unsigned(i + moves[move, 2])
+            length = so_far + math.sqrt(
+                (heights[k2] - height) ** 2 + (y[j2] - y_m) ** 2 + (x[i2] - x_m) ** 2
             )
             if mark >= _REACHED and length >= lengths[other] * (1 - 1e-14):
                 continue

@@ -172,3 +172,10 @@ def test_results_can_be_sent_between_processes():
     with pytest.raises(planner.NoRouteError) as caught:
         plan_on(["S~G"])
     assert pickle.loads(pickle.dumps(caught.value)).to_dict() == caught.value.to_dict()
+
+
+def test_an_engines_wrong_route_never_leaves(monkeypatch):
+    straight = np.array([[0, 0, 0], [0, 0, 1], [0, 0, 2]])
+    monkeypatch.setattr("planner.search.engine.GridEngine.path", lambda *_: straight)
+    with pytest.raises(planner.VerificationError, match="withheld"):
+        plan_on(["...", "S~G"])
