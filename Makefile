@@ -11,7 +11,7 @@ demo: .venv/has-planner
 # Whatever the tests and their servers write goes in one folder, which is removed at the end.
 test: .venv/has-test .venv/has-browser
 	@scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
-		TMPDIR="$$scratch" MPLCONFIGDIR="$$scratch/matplotlib" \
+		PYTHONDONTWRITEBYTECODE= TMPDIR="$$scratch" MPLCONFIGDIR="$$scratch/matplotlib" \
 		$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: .venv/has-lint .venv/has-test
