@@ -23,14 +23,6 @@ from planner.server.settings import Address
 DOCKER_IMAGE = "neo4j:5.26-community"
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _quick_compiler():
-    """Test servers live too briefly to repay Java's optimising compiler, which takes a core."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
-        yield
-
-
 def point_at(patch, home, address=None):
     """Make the planner use `address`, or else the local server of `home`, whatever `.env` says."""
     patch.setenv("PLANNER_HOME", str(home))
