@@ -24,12 +24,10 @@ Threshold = Annotated[
     float,
     typer.Option("--threshold", metavar="H", help="The weakest signal allowed, in the map's unit."),
 ]
-Start = Annotated[
-    str, typer.Option("--from", metavar="X,Y[,HEIGHT]", help="The start, in the map's metres.")
-]
-Goal = Annotated[
-    str, typer.Option("--to", metavar="X,Y[,HEIGHT]", help="The goal, in the map's metres.")
-]
+FROM = typer.Option("--from", metavar="X,Y[,HEIGHT]", help="The start, in the map's metres.")
+TO = typer.Option("--to", metavar="X,Y[,HEIGHT]", help="The goal, in the map's metres.")
+Start = Annotated[str, FROM]
+Goal = Annotated[str, TO]
 LatLon = Annotated[bool, typer.Option("--latlon", help="Points are LAT,LON[,HEIGHT] instead.")]
 Kappa = Annotated[int, typer.Option("--kappa", metavar="K", help="Group cells in K × K blocks.")]
 MaxOutage = Annotated[

@@ -7,6 +7,8 @@ import typer
 
 from planner.cli import terminal
 from planner.cli.options import (
+    FROM,
+    TO,
     GroundElevation,
     Json,
     LatLon,
@@ -27,8 +29,6 @@ if TYPE_CHECKING:
     from planner.airspace.shaping import ShapingOptions
     from planner.outputs.fleet import Answers
 
-_Start = typer.Option("--from", metavar="X,Y[,HEIGHT]", help="The start, in the map's metres.")
-_Goal = typer.Option("--to", metavar="X,Y[,HEIGHT]", help="The goal, in the map's metres.")
 _Pairs = typer.Option(metavar="TABLE", help="Plan each row: from_x, from_y, to_x, to_y, name.")
 _Kappa = typer.Option(
     metavar="K|auto", help="Group cells in K × K blocks; auto is the largest K within --tolerance."
@@ -45,8 +45,8 @@ _Overwrite = typer.Option("--overwrite", help="Replace files and saved routes th
 def command(
     map_file: MapFile,
     *,
-    start: Annotated[str | None, _Start] = None,
-    goal: Annotated[str | None, _Goal] = None,
+    start: Annotated[str | None, FROM] = None,
+    goal: Annotated[str | None, TO] = None,
     pairs: Annotated[Path | None, _Pairs] = None,
     latlon: LatLon = False,
     threshold: Threshold,

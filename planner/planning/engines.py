@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from itertools import count
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from planner.airspace.network import count_pairs
 from planner.common import progress
 from planner.common.errors import InputError, InstallError
@@ -57,7 +55,7 @@ def chosen_database(grid: GridEngine, wishes: Wishes) -> Iterator["Database | No
 def _reason_for_grid(grid: GridEngine, wishes: Wishes) -> str | None:
     if wishes.special_search:
         return f"{wishes.special_search} needs it"
-    points = int(np.count_nonzero(grid.marks))
+    points = grid.points
     if points > AUTO_MAX_POINTS:
         return f"the graph has {points:,} points, and Neo4j is chosen up to {AUTO_MAX_POINTS:,}"
     if not _fits(grid, AUTO_MAX_RELATIONSHIPS):
@@ -67,7 +65,7 @@ def _reason_for_grid(grid: GridEngine, wishes: Wishes) -> str | None:
 
 def _fits(grid: GridEngine, capacity: int) -> bool:
     """Tell whether the graph has at most `capacity` relationships, and points to match."""
-    points = int(np.count_nonzero(grid.marks))
+    points = grid.points
     if 4 * points > capacity:
         return False
     return 13 * points <= capacity or (
@@ -77,9 +75,8 @@ def _fits(grid: GridEngine, capacity: int) -> bool:
 
 def _too_large(grid: GridEngine, capacity: int) -> InputError:
     airspace, threshold = grid.airspace, grid.threshold
-    points = int(np.count_nonzero(grid.marks))
-    is_fine = airspace.shaping.kappa == 1
-    cells = grid if is_fine else GridEngine(airspace.reshaped(kappa=1), threshold)
+    points = grid.points
+    cells = grid.ungrouped()
     with progress.task("Finding a κ that fits"):
         kappa = next(
             kappa

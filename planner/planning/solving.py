@@ -40,8 +40,7 @@ def solve(grid: GridEngine, trips: Sequence[Trip], wishes: Wishes) -> list[Route
     if wishes.smooth and any(claims):
         from planner.smoothing.smoother import smoothed
 
-        is_fine = airspace.shaping.kappa == 1
-        cells = grid if is_fine else GridEngine(airspace.reshaped(kappa=1), grid.threshold)
+        cells = grid.ungrouped()
         claims = [claim and Claim(smoothed(cells, claim.points)) for claim in claims]
     return [
         verified_route(trip, claim, graph=info, max_outage_m=wishes.max_outage_m) if claim else None

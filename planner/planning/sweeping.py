@@ -81,7 +81,7 @@ def sweep(
                     unit=atlas.unit,
                     kappa=airspace.shaping.kappa,
                     limit=limit,
-                    nodes=int(np.count_nonzero(grid.marks)),
+                    nodes=grid.points,
                     relationships=count_pairs(airspace, threshold, grid.is_open),
                     length_m=None if limit is None or threshold > limit else _length_m(grid, trip),
                     sinr_db=sinr_db(threshold),

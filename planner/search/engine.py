@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from planner.airspace.airspace import Airspace
 from planner.airspace.blocks import Node
@@ -33,10 +33,11 @@ class GridEngine:
     ) -> None:
         self.airspace, self.threshold = airspace, threshold
         self.board = Board(airspace)
-        self._marks = np.zeros(math.prod(self.board.shape), np.uint8)
+        # The board's flat array: nonzero where a block is open, whatever searches have run.
+        self.marks = np.zeros(math.prod(self.board.shape), np.uint8)
         self._is_marked = False
         if levels is not None:
-            np.greater_equal(levels, airspace.lowest_open(threshold), out=self._marks.view(bool))
+            np.greater_equal(levels, airspace.lowest_open(threshold), out=self.marks.view(bool))
         elif cells is not None:
             self.is_open[...] = True
             for blocks, layer in zip(self.is_open, cells.is_open, strict=True):
@@ -49,16 +50,22 @@ class GridEngine:
     def is_open(self) -> Mask:
         """Which blocks are open, as [layer, row, column]. A search invalidates the array."""
         self._wipe()
-        return self.board.inside(self._marks).view(bool)
+        return self.board.inside(self.marks).view(bool)
 
-    @property
-    def marks(self) -> NDArray[np.uint8]:
-        """The board's flat array: nonzero where a block is open, whatever searches have run."""
-        return self._marks
+    @cached_property
+    def points(self) -> int:
+        """The number of open blocks."""
+        return int(np.count_nonzero(self.marks))
+
+    def ungrouped(self) -> "GridEngine":
+        """Return the engine of the same airspace and threshold at κ = 1."""
+        if self.airspace.shaping.kappa == 1:
+            return self
+        return GridEngine(self.airspace.reshaped(kappa=1), self.threshold)
 
     def has(self, node: Node) -> bool:
         """Tell whether a block is open."""
-        return bool(self._marks[self.board.index(node)] != CLOSED)
+        return bool(self.marks[self.board.index(node)] != CLOSED)
 
     def path(self, start: Node, goal: Node) -> Ints | None:
         """Return a shortest route as rows of layer, row and column, or None."""
@@ -75,7 +82,7 @@ class GridEngine:
             with progress.task("Searching") as advance:
                 # No search finds the rim, so this one goes everywhere else.
                 self._search(self.board.index(node), 0, advance)
-        return self.board.inside(self._marks) > OPEN
+        return self.board.inside(self.marks) > OPEN
 
     def _search(self, start: int, goal: int, advance: Callable[[float], None]) -> Ints | None:
         self._wipe()
@@ -85,22 +92,22 @@ class GridEngine:
 
             lowest_open = float(self.airspace.lowest_open(self.threshold))
             return search_weighted(
-                self.board, self._marks, start, goal, lowest_open=lowest_open, advance=advance
+                self.board, self.marks, start, goal, lowest_open=lowest_open, advance=advance
             )
         from planner.search.kernels import EXHAUSTED
         from planner.search.level_search import search_level
 
-        layer, cutting = (self._marks, self.board.width), self.airspace.shaping.corner_cutting
-        if goal and len(self._marks) >= _MIN_POINTS_TO_PROBE:
+        layer, cutting = (self.marks, self.board.width), self.airspace.shaping.corner_cutting
+        if goal and len(self.marks) >= _MIN_POINTS_TO_PROBE:
             # A goal that is walled in would send the search over the whole map, so look from it.
-            steps = len(self._marks) // 500
+            steps = len(self.marks) // 500
             status, _ = search_level(*layer, goal, start, cutting, advance, steps)
             if status == EXHAUSTED:
                 return None
-            np.minimum(self._marks, OPEN, out=self._marks)
+            np.minimum(self.marks, OPEN, out=self.marks)
         return search_level(*layer, start, goal, cutting, advance)[1]
 
     def _wipe(self) -> None:
         if self._is_marked:
-            np.minimum(self._marks, OPEN, out=self._marks)
+            np.minimum(self.marks, OPEN, out=self.marks)
             self._is_marked = False
