@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.measuring import DATA
 from benchmarks.targets import verdict
-from planner.formats.dem import read_terrain
+from planner.formats.terrain.dem import read_terrain
 from planner.maps.crs import anchored_crs
 from planner.simulate.landscape import filled
 from planner.simulate.radial_sweep import Viewpoint
@@ -112,6 +112,6 @@ def report_speed(side_m=24_000, cell_m=30):
 
 if __name__ == "__main__":
     if not TERRAIN.is_dir():
-        sys.exit(f"There is no {TERRAIN}; docs/simulation.md names the data.")
+        sys.exit(f"There is no {TERRAIN}; docs/reference/simulation.md names the data.")
     report_errors()
     report_speed()

@@ -50,7 +50,7 @@ def report_mission(path, mission):
 
 def main():
     if not TERRAIN.is_dir():
-        sys.exit(f"There is no {TERRAIN}; docs/simulation.md names the data.")
+        sys.exit(f"There is no {TERRAIN}; docs/reference/simulation.md names the data.")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(folder) / "nice.h5"
         if not path.exists():

@@ -1,6 +1,7 @@
 """The time and memory of `planner simulate` and `planner sinr`, and how they grow.
 
-Run as `python -m benchmarks.simulate [FOOTPRINTS.geojson]`; docs/simulation.md names the data.
+Run as `python -m benchmarks.simulate [FOOTPRINTS.geojson]`.
+docs/reference/simulation.md names the data.
 """
 
 import os

@@ -1,6 +1,6 @@
 """The accuracy, time and memory of `planner survey` on real flights, and its growth.
 
-Run as `python -m benchmarks.survey [raw_dataset.zip]`; docs/survey.md names the data.
+Run as `python -m benchmarks.survey [raw_dataset.zip]`; docs/reference/survey.md names the data.
 """
 
 import re

@@ -5,7 +5,7 @@ from .common.errors import (
     PlannerError as PlannerError,
     VerificationError as VerificationError,
 )
-from .formats.importing import import_map as import_map
+from .formats.maps.importing import import_map as import_map
 from .graph.queries import query as query
 from .maps.radio_map import RadioMap as RadioMap, open_map as open_map
 from .planning.checking import check as check

@@ -84,7 +84,7 @@ def command(
     Several files are several stations, or several heights if --heights gives one for each. With
     --terrain, FILE may be a map.
     """
-    from planner.formats.importing import import_map
+    from planner.formats.maps.importing import import_map
 
     if output.exists() and any(file.exists() and output.samefile(file) for file in files):
         raise InputError(f"{output} is one of the files to read; write the map to another.")

@@ -135,7 +135,7 @@ def _read_pairs(
         if any(table.values()):
             raise InputError("--column, --where and --crs say how to read the table of --pairs.")
         return None, latlon, []
-    from planner.formats.pairs import read_pairs
+    from planner.formats.routes.pairs import read_pairs
     from planner.formats.tables.options import as_table_options
     from planner.formats.tables.reading import collected_readings
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from planner.common.errors import InputError
 from planner.common.options import option
-from planner.formats.legs import in_degrees, projected
-from planner.formats.mission import GeoPoint, Mission
-from planner.formats.raw_route import (
+from planner.formats.routes.legs import in_degrees, projected
+from planner.formats.routes.mission import GeoPoint, Mission
+from planner.formats.routes.raw_route import (
     POSITION_FORM,
     RawRoute,
     check_count,

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 
 from planner.common import progress
 from planner.common.errors import InputError
-from planner.formats.mission import GeoPoint, Mission, decimal_text, degrees_text
-from planner.formats.raw_route import (
+from planner.formats.routes.mission import GeoPoint, Mission, decimal_text, degrees_text
+from planner.formats.routes.raw_route import (
     POSITION_FORM,
     Datum,
     RawRoute,

@@ -70,7 +70,7 @@ def _has_keys(*keys: str, without: str | None = None) -> Callable[[Any], object]
 
 
 def _is_p2m(start: str) -> bool:
-    from planner.formats.p2m import is_p2m
+    from planner.formats.maps.p2m import is_p2m
 
     return is_p2m(start)
 
@@ -94,42 +94,46 @@ def _is_ed269(document: Any) -> bool:
 # fmt: off
 FORMATS = {
     "npy": Format(
-        "a NumPy array", "npy", "binary", _begins(b"\x93NUMPY"), (".npy",), map="read_npy"),
+        "a NumPy array", "maps.npy", "binary", _begins(b"\x93NUMPY"), (".npy",), map="read_npy"),
     "geotiff": Format(
-        "a TIFF", "geotiff", "binary", lambda head: head.startswith(TIFF_MARKS), (".tif", ".tiff"),
+        "a TIFF", "maps.geotiff", "binary", lambda head: head.startswith(TIFF_MARKS), (".tif",
+        ".tiff"),
         map="read_geotiff"),
-    "png": Format("a PNG", "png", "binary", _begins(b"\x89PNG"), (".png",), map="read"),
+    "png": Format("a PNG", "maps.png", "binary", _begins(b"\x89PNG"), (".png",), map="read"),
     "mat73": Format(
-        "a MATLAB file", "mat", "binary", _begins(rb"MATLAB 7\.3|.{512}\x89HDF"), map="read_hdf5"),
+        "a MATLAB file", "maps.mat", "binary", _begins(rb"MATLAB 7\.3|.{512}\x89HDF"),
+        map="read_hdf5"),
     "mat": Format(
-        "a MATLAB file saved with -v6, -v7 or -v7.3", "mat", "binary",
+        "a MATLAB file saved with -v6, -v7 or -v7.3", "maps.mat", "binary",
         _begins(b".{124}(\0\1IM|\1\0MI)"), (".mat",), map="read_level5"),
     "netcdf": Format(
-        "a NetCDF file", "netcdf", "binary", _begins(b"CDF[\1\2\5]|\x89HDF"), (".nc",), map="read"),
+        "a NetCDF file", "maps.netcdf", "binary", _begins(b"CDF[\1\2\5]|\x89HDF"), (".nc",),
+        map="read"),
     "npz": Format(
-        "a NumPy archive", "npy", "zip", _is_npz, (".npz",), map="read_npz"),
+        "a NumPy archive", "maps.npy", "zip", _is_npz, (".npz",), map="read_npz"),
     "esri-ascii": Format(
-        "an Esri ASCII grid", "esri_ascii", "text",
+        "an Esri ASCII grid", "maps.esri_ascii", "text",
         _begins(r"(?i)\s*(ncols|nrows|xllcorner|xllcenter)\s+[-\d]"), map="read"),
-    "p2m": Format("a Wireless InSite file", "p2m", "text", _is_p2m, (".p2m",), map="read"),
-    "table": Format("a table", "map_table", "table", map="read"),
+    "p2m": Format("a Wireless InSite file", "maps.p2m", "text", _is_p2m, (".p2m",), map="read"),
+    "table": Format("a table", "maps.map_table", "table", map="read"),
     "plan": Format(
-        "a QGroundControl plan", "qgc", "json", _has_keys("fileType", "mission"), (".plan",),
+        "a QGroundControl plan", "routes.qgc", "json", _has_keys("fileType", "mission"), (".plan",),
         route="plan_route", write="plan_text", on_earth=True, is_mission=True, has_fences=True),
     "waypoints": Format(
-        "QGC WPL text", "wpl", "text", _begins("(?i)QGC"), (".waypoints",),
+        "QGC WPL text", "routes.wpl", "text", _begins("(?i)QGC"), (".waypoints",),
         route="waypoints_route", write="waypoints_text", on_earth=True, is_mission=True),
     "geojson": Format(
         "GeoJSON", "geojson", "json", _has_keys("type", without="waypoints"), (".geojson",),
         route="geojson_route", write="geojson_text", on_earth=True),
     "dji": Format(
-        "a DJI mission", "dji", "xml", lambda root: root.find(".//missionConfig") is not None,
+        "a DJI mission", "routes.dji", "xml",
+        lambda root: root.find(".//missionConfig") is not None,
         (".kmz",), route="dji_route", write="dji_bytes", on_earth=True, is_mission=True),
     "kml": Format(
         "KML", "kml", "xml", _is_kml,
         (".kml", ".kmz"), route="kml_route", write="kml_text", on_earth=True),
     "gpx": Format(
-        "GPX", "gpx", "xml", lambda root: root.tag == "gpx", (".gpx",),
+        "GPX", "routes.gpx", "xml", lambda root: root.tag == "gpx", (".gpx",),
         route="gpx_route", write="gpx_text", on_earth=True),
     "esri-json": Format(
         "Esri JSON", "zones.esri", "json", _has_keys("geometryType", without="type"), zones="read"),
@@ -158,15 +162,16 @@ FORMATS = {
     "geopackage": Format(
         "a GeoPackage", "zones.gis", "binary", _begins(GEOPACKAGE_MARK), zones="read_geopackage"),
     "litchi": Format(
-        "a Litchi mission", "litchi", "table",
+        "a Litchi mission", "routes.litchi", "table",
         lambda table: any(name.lower().startswith("curvesize") for name in table.columns),
         (".litchi.csv",), route="litchi_route", write="litchi_text", on_earth=True,
         is_mission=True),
     "csv": Format(
-        "a table", "route_table", "table", suffixes=(".csv",), route="table_route",
+        "a table", "routes.route_table", "table", suffixes=(".csv",), route="table_route",
         write="table_text"),
     "json": Format(
-        "JSON", "route_table", "json", suffixes=(".json",), route="json_route", write="json_text"),
+        "JSON", "routes.route_table", "json", suffixes=(".json",), route="json_route",
+        write="json_text"),
 }
 # fmt: on
 WRITTEN = {each.suffixes[0]: each for each in FORMATS.values() if each.write}
@@ -262,7 +267,7 @@ def _head(path: Path) -> bytes:
 
 
 def _names_in(path: Path) -> list[str]:
-    from planner.formats.npy import MAX_EXPANDED_BYTES
+    from planner.formats.maps.npy import MAX_EXPANDED_BYTES
 
     with open_zip(path, str(path), max_bytes=MAX_EXPANDED_BYTES) as archive:
         return archive.namelist()

@@ -1,4 +1,4 @@
-"""The map file: HDF5, laid out as docs/map-file.md describes."""
+"""The map file: HDF5, laid out as docs/reference/maps.md describes."""
 
 import json
 import os

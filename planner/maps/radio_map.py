@@ -95,7 +95,7 @@ class RadioMap:
             signal's order. NaN and masked values are voids. By default the ground is flat.
         terrain : path or list of paths, optional
             Elevation models that give the ground instead, or "copernicus" to download one. They
-            need `anchor`. See docs/terrain.md.
+            need `anchor`. See docs/reference/maps.md.
 
         Returns
         -------
@@ -135,7 +135,7 @@ class RadioMap:
         if terrain is not None:
             if ground_m is not None:
                 raise InputError("Give the ground as ground_m or as terrain, not both.")
-            from planner.formats.dem import read_terrain
+            from planner.formats.terrain.dem import read_terrain
 
             ground = read_terrain(terrain, crs, grid.bounds_m)
         elif ground_m is not None:

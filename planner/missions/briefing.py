@@ -7,9 +7,9 @@ import numpy as np
 from planner.common.options import option
 from planner.common.progress import note, warn
 from planner.common.wording import counted
-from planner.formats.autopilots import ACCEPTANCE_RADIUS_M, Autopilot, candidates
-from planner.formats.mavlink import mission_items
-from planner.formats.mission import Mission
+from planner.formats.routes.autopilots import ACCEPTANCE_RADIUS_M, Autopilot, candidates
+from planner.formats.routes.mavlink import mission_items
+from planner.formats.routes.mission import Mission
 from planner.maps.precision import Floats
 from planner.missions.straight_return import ReturnGrade
 from planner.routes.route import Route

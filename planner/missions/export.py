@@ -9,10 +9,17 @@ from planner.common.errors import InputError, VerificationError
 from planner.common.options import option
 from planner.common.progress import note
 from planner.common.wording import counted, number
-from planner.formats import legs
-from planner.formats.mission import HEIGHT_DECIMALS, DjiAircraft, Fence, GeoPoint, LostLink, Mission
-from planner.formats.raw_route import MAVLINK_MODULES
 from planner.formats.registry import WRITTEN
+from planner.formats.routes import legs
+from planner.formats.routes.mission import (
+    HEIGHT_DECIMALS,
+    DjiAircraft,
+    Fence,
+    GeoPoint,
+    LostLink,
+    Mission,
+)
+from planner.formats.routes.raw_route import MAVLINK_MODULES
 from planner.maps.crs import require_place, to_latlon
 from planner.maps.map_data import MapData
 from planner.missions import briefing

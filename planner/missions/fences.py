@@ -10,8 +10,8 @@ import shapely
 from planner.airspace.airspace import Airspace
 from planner.common.progress import note, warn
 from planner.common.wording import counted
-from planner.formats import legs
-from planner.formats.mission import Fence
+from planner.formats.routes import legs
+from planner.formats.routes.mission import Fence
 from planner.maps.obstacle import Obstacle
 from planner.maps.precision import Floats
 

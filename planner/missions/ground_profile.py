@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.common.errors import InputError
-from planner.formats.legs import cuts
+from planner.formats.routes.legs import cuts
 from planner.maps.precision import Floats, Ints
 from planner.maps.terrain import Terrain
 

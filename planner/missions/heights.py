@@ -11,7 +11,7 @@ from planner.common import progress
 from planner.common.errors import InputError
 from planner.common.options import option
 from planner.common.wording import number, numbers
-from planner.formats.raw_route import Datum, RawRoute
+from planner.formats.routes.raw_route import Datum, RawRoute
 from planner.maps.map_data import MapData
 from planner.maps.precision import Floats, Ints, Mask
 from planner.missions.ground_profile import cut_at_heights

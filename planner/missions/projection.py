@@ -8,8 +8,8 @@ from planner.airspace.options import AirspaceOptions
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.common.options import option
-from planner.formats import legs
-from planner.formats.raw_route import MAX_ROUTE_POINTS, RawRoute
+from planner.formats.routes import legs
+from planner.formats.routes.raw_route import MAX_ROUTE_POINTS, RawRoute
 from planner.maps.crs import require_place
 from planner.maps.grid import Grid
 from planner.maps.map_data import MapData

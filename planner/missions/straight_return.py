@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.airspace.options import AirspaceOptions
-from planner.formats import legs
+from planner.formats.routes import legs
 from planner.maps.map_data import MapData
 from planner.maps.obstacle import Obstacle
 from planner.maps.precision import Floats, Ints, Mask, lowest_passing

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.airspace.options import AirspaceOptions
-from planner.formats.legs import tolerance_m
+from planner.formats.routes.legs import tolerance_m
 from planner.maps.crs import to_latlon
 from planner.maps.map_data import MapData
 from planner.maps.obstacle import Obstacle

@@ -1,4 +1,4 @@
-"""Grading a route that was made anywhere. See docs/missions.md."""
+"""Grading a route that was made anywhere. See docs/reference/missions.md."""
 
 import math
 import os
@@ -14,10 +14,10 @@ from planner.common import progress
 from planner.common.files import PathLike
 from planner.common.options import as_flag, as_number, as_path, as_paths, refusal
 from planner.common.wording import counted
-from planner.formats.autopilots import Autopilot
-from planner.formats.legs import tolerance_m
-from planner.formats.raw_route import MAX_ROUTE_POINTS, Datum, RawRoute, read_route
-from planner.formats.route_table import json_route, table_route
+from planner.formats.routes.autopilots import Autopilot
+from planner.formats.routes.legs import tolerance_m
+from planner.formats.routes.raw_route import MAX_ROUTE_POINTS, Datum, RawRoute, read_route
+from planner.formats.routes.route_table import json_route, table_route
 from planner.formats.tables.options import (
     ColumnNames,
     DataFrameLike,

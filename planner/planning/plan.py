@@ -11,7 +11,7 @@ from typing import Any, Literal, Unpack
 from planner.airspace.options import AirspaceKeywords
 from planner.common.errors import InputError, NoRouteError
 from planner.common.options import as_number, option
-from planner.formats.autopilots import Autopilot
+from planner.formats.routes.autopilots import Autopilot
 from planner.formats.tables.options import ColumnNames, RowFilter, TableLike, as_table_options
 from planner.maps.radio_map import RadioMap
 from planner.planning.request import (
@@ -136,7 +136,7 @@ def plan_pairs(
     {flight}
     columns, where, crs : optional
         How to read a table of pairs: the column for each role, the values of the rows to keep, and
-        what x and y are. See docs/formats.md.
+        what x and y are. See docs/reference/tables.md.
     scheduler : str or distributed.Client, optional
         Search on this Dask cluster, with the grid engine. The routes are those of a local run.
     {airspace}

@@ -176,7 +176,7 @@ def named_pairs(
 ) -> tuple[Mapping[str, Sequence[Point]], bool]:
     """Return the ends by name, and whether they are in degrees. A list is numbered from 1."""
     if isinstance(pairs, str | os.PathLike) or is_frame(pairs):
-        from planner.formats.pairs import read_pairs
+        from planner.formats.routes.pairs import read_pairs
 
         latlon = as_flag(latlon, "latlon")
         return read_pairs(as_table(pairs, "pairs"), latlon=latlon, options=table_options)

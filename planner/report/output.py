@@ -13,9 +13,9 @@ from planner.common import progress
 from planner.common.errors import InputError, NoRouteError
 from planner.common.files import PathLike, check_writable, written_whole
 from planner.common.options import as_choice, as_flag, as_path, refusal
-from planner.formats.autopilots import Autopilot
-from planner.formats.mission import DjiAircraft, LostLink
 from planner.formats.registry import WRITTEN
+from planner.formats.routes.autopilots import Autopilot
+from planner.formats.routes.mission import DjiAircraft, LostLink
 from planner.formats.tables.csv_text import csv_text
 from planner.maps.radio_map import RadioMap
 from planner.missions.briefing import tell_parameters, warn_of_return

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from planner.formats.autopilots import ACCEPTANCE_RADIUS_M, DEFAULTS, Autopilot, Defaults
+from planner.formats.routes.autopilots import ACCEPTANCE_RADIUS_M, DEFAULTS, Autopilot, Defaults
 from planner.maps.precision import Floats
 
 _ARDUPILOT, _PX4 = DEFAULTS["ardupilot"], DEFAULTS["px4"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from planner.common.options import as_choice, as_number
-from planner.formats.autopilots import Autopilot
+from planner.formats.routes.autopilots import Autopilot
 
 DEFAULT_SPEED_M_S = 10.0
 

@@ -8,7 +8,7 @@ from rasterio.fill import fillnodata
 
 from planner.common import progress
 from planner.common.wording import counted
-from planner.formats.dem import read_terrain
+from planner.formats.terrain.dem import read_terrain
 from planner.maps.obstacle import Obstacle
 from planner.maps.precision import Floats
 from planner.maps.terrain import Terrain

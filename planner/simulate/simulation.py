@@ -83,7 +83,7 @@ def simulate_map(
     preset : str, optional
         "paper": the paper's random city. Any other option changes just that thing.
     stations : path, DataFrame or array, optional
-        A table of masts (see docs/simulation.md), or rows of (x_m, y_m, height_m).
+        A table of masts (see docs/reference/simulation.md), or rows of (x_m, y_m, height_m).
     station_count, building_count : int, optional
         How many masts or buildings to place at random, instead of giving them.
     mast_height_m, building_height_m : float, optional

@@ -10,8 +10,9 @@ from pathlib import Path, PurePath, PurePosixPath
 
 from planner.common import progress
 from planner.common.errors import InputError
-from planner.formats import flight_logs, text
+from planner.formats import text
 from planner.formats.archives import GZIP_MARK, ZIP_ERRORS, ZIP_MARKS, damaged_zip, gunzip, open_zip
+from planner.formats.routes import flight_logs
 from planner.formats.tables.options import TableSource
 from planner.formats.tables.sources import frame_table, parse_tables
 from planner.formats.tables.table import Table

@@ -84,7 +84,8 @@ def survey_map(
     Parameters
     ----------
     logs : path, DataFrame or list of them
-        Tables with a position and a signal in each row (see docs/survey.md), or folders or zips.
+        Tables with a position and a signal in each row (see docs/reference/survey.md), or
+        folders or zips.
         A log with no positions takes them, by time, from a track among these.
     cell_size_m : float, default 10
         The side of a cell, in metres.
@@ -158,7 +159,7 @@ def survey_map(
     technologies = _technologies(read, wanted)
     map_crs, ground = choose_crs(read, anchor), None
     if terrain is not None:
-        from planner.formats.dem import read_terrain
+        from planner.formats.terrain.dem import read_terrain
 
         bounds_m = bounds_of(read, map_crs, reach_m + 2 * cell_size_m)
         model = read_terrain(terrain, map_crs, bounds_m)

@@ -9,7 +9,7 @@ import numpy as np
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.common.options import option
-from planner.formats.flight_logs import read_track
+from planner.formats.routes.flight_logs import read_track
 from planner.formats.tables.columns import Columns, column_option
 from planner.formats.tables.positions import METRES_PER_DEGREE, read_positions
 from planner.maps.grid import MAX_COORDINATE_M

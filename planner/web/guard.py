@@ -1,4 +1,4 @@
-"""What every request must pass: the host, the origin and the token. See docs/page.md."""
+"""What every request must pass: the host, the origin and the token. See docs/reference/page.md."""
 
 import secrets
 from dataclasses import dataclass

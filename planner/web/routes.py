@@ -14,8 +14,8 @@ import planner
 from planner.common import progress
 from planner.common.errors import InputError, NoRouteError
 from planner.common.options import as_choice
-from planner.formats.mission import DjiAircraft, LostLink
 from planner.formats.registry import WRITTEN
+from planner.formats.routes.mission import DjiAircraft, LostLink
 from planner.maps.radio_map import RadioMap
 from planner.missions.briefing import warn_of_return
 from planner.missions.flight import flight_of

@@ -1,4 +1,4 @@
-"""The one reader of tables, from whatever holds them. See docs/formats.md."""
+"""The one reader of tables, from whatever holds them. See docs/reference/tables.md."""
 
 import io
 import re

@@ -1,4 +1,4 @@
-"""The one vocabulary of headers: the role that a column's words give it. See docs/formats.md.
+"""The one vocabulary of headers, which gives each column its role. See docs/reference/tables.md.
 
 A header has a role if it is one of the role's terms, with only words that change nothing beside it.
 Case, punctuation and the unit are taken off first, so `Antennaht` and `Antenna ht (m)` are alike.

@@ -7,8 +7,8 @@ from typing import Any
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.formats.features import Feature, circle_of, ring_of
-from planner.formats.raw_route import number_in
-from planner.formats.wpl import item_in
+from planner.formats.routes.raw_route import number_in
+from planner.formats.routes.wpl import item_in
 from planner.formats.zones.zone import Reach, Volume, Zone, ZoneFile
 
 # MAVLink's commands for fences, each with whether it is to be kept within.

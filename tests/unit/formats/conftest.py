@@ -11,7 +11,7 @@ from rasterio.transform import Affine
 
 from planner.common.errors import InputError
 from planner.common.options import named_as_flags
-from planner.formats.importing import import_map
+from planner.formats.maps.importing import import_map
 
 
 @pytest.fixture

@@ -121,7 +121,7 @@ def test_a_map_draws_itself_in_a_notebook():
 @pytest.fixture
 def maps_of_every_origin(tmp_path, monkeypatch):
     """Maps in memory, in a map file, and read on demand from an array file and a temporary one."""
-    monkeypatch.setattr("planner.formats.importing.MAX_HELD_VALUES", 0)
+    monkeypatch.setattr("planner.formats.maps.importing.MAX_HELD_VALUES", 0)
     monkeypatch.setattr("planner.simulate.sinr.MAX_VALUES_IN_MEMORY", 0)
     signal = np.random.default_rng(0).uniform(-100, -60, (2, 4, 5))
     signal[0, 0] = np.nan

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from planner.common.errors import InputError
-from planner.formats.importing import import_map
+from planner.formats.maps.importing import import_map
 from planner.maps.radio_map import RadioMap
 
 GAIN = np.array([[[1e-9, 0, 1e-7], [1e-8, 1e-8, 0]], [[1e-10, 0, 1e-6], [0, 0, 0]]], np.float32)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from planner.formats.dem import read_terrain
+from planner.formats.terrain.dem import read_terrain
 from planner.maps.crs import anchored_crs
 from planner.maps.grid import Grid
 from planner.maps.terrain import Terrain

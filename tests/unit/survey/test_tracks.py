@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from planner.common.errors import InputError
-from planner.formats.flight_logs import read_track
+from planner.formats.routes.flight_logs import read_track
 from planner.survey.mapping import survey_map
 
 START = pd.Timestamp("2025-03-04 23:59:30")

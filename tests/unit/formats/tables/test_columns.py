@@ -4,7 +4,7 @@ import pytest
 
 from planner.common.errors import InputError
 from planner.formats.masts import read_masts
-from planner.formats.pairs import read_pairs
+from planner.formats.routes.pairs import read_pairs
 from planner.formats.tables.coordinates import parse_degrees, parse_place
 from planner.formats.tables.options import as_table_options
 from planner.formats.tables.reading import collected_readings

@@ -1,0 +1,1 @@
+"""Files of radio maps: arrays, rasters, tables and pictures."""

@@ -1,0 +1,1 @@
+"""Files of routes: missions, tracks, the autopilots' logs and tables of pairs."""

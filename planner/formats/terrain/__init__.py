@@ -1,0 +1,1 @@
+"""Elevation models: their files, Copernicus, and the ground that they give a map."""
