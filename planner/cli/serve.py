@@ -35,7 +35,7 @@ def command(
 
     It prints the page's address, which holds a token, and serves this machine alone until Ctrl-C.
     """
-    from planner.web import server, work
+    from planner.web import server, threads
 
     def on_ready(address: str) -> None:
         typer.echo(address)
@@ -49,7 +49,7 @@ def command(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with planner.open_map(map_file, name=name) as radio_map:
         server.serve(radio_map, map_words, port, on_ready)
-        if work.is_working():
+        if threads.is_working():
             # A search cannot be interrupted, and Python would wait for its thread.
             sys.stderr.flush()
             os._exit(0)

@@ -8,7 +8,7 @@ from planner.common.wording import counted, duration
 from planner.missions.flight import flight_of
 from planner.planning.diagnosis import request_of
 from planner.report import style
-from planner.report.regions import Regions
+from planner.report.reachable import Regions
 from planner.routes.results import CheckResult, Violation
 from planner.routes.route import Route
 

@@ -258,12 +258,12 @@ def _write(result: Any, path: Path, suffix: str, choices: _Choices) -> None:
     if suffix in FIGURE_SUFFIXES:
         _draw(result, path)
     elif suffix == ".html":
-        from planner.report.page import write_no_route_page, write_route_page
+        from planner.report.html_report import write_no_route_report, write_route_report
 
         if isinstance(result, Route):
-            write_route_page(result, path, speed_m_s=flight_of(result).options.speed_m_s)
+            write_route_report(result, path, speed_m_s=flight_of(result).options.speed_m_s)
         else:
-            write_no_route_page(request_of(result), result, path)
+            write_no_route_report(request_of(result), result, path)
     else:
         if isinstance(result, Route):
             content = route_file(result, suffix, *choices)
@@ -282,7 +282,7 @@ def _verified(result: Any, flight: dict[str, object]) -> Any:
 
 
 def _draw(result: Any, path: Path) -> None:
-    from planner.report.figures import draw_no_route, draw_routes, draw_sweep
+    from planner.report.figures.results import draw_no_route, draw_routes, draw_sweep
 
     if not isinstance(result, list):
         result = list(result.values()) if isinstance(result, dict) else [result]

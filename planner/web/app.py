@@ -15,13 +15,13 @@ from planner.common import progress
 from planner.common.errors import DatabaseError, InputError, NoRouteError, PlannerError
 from planner.common.options import named_as_flags
 from planner.maps.radio_map import RadioMap, data_of
-from planner.report.page import DRAWING
-from planner.report.page_data import PageData
+from planner.report.drawing_data import Json
+from planner.report.html_report import DRAWING
 from planner.web.bodies import Body, Uploads, parse_body
 from planner.web.coverage import Coverage
 from planner.web.graph import Graph, library_data
-from planner.web.routes import Routes, formats_data
-from planner.web.work import Lane, collected_notes
+from planner.web.planning import Planning, formats_data
+from planner.web.threads import Lane, collected_notes
 
 MAX_JSON_BYTES = 4_000_000
 MAX_UPLOAD_BYTES = 64_000_000
@@ -32,24 +32,25 @@ _STATIC = Path(__file__).parent / "static"
 def make_app(radio_map: RadioMap, map_words: list[str], folder: Path) -> FastAPI:
     """Return the application for a map. Uploads are kept in `folder`. It has no guard yet."""
     uploads = Uploads(folder)
-    coverage, routes = Coverage(data_of(radio_map), uploads), Routes(radio_map, map_words, uploads)
-    graph = Graph(radio_map, routes, uploads)
+    coverage = Coverage(data_of(radio_map), uploads)
+    planning = Planning(radio_map, map_words, uploads)
+    graph = Graph(radio_map, planning, uploads)
     tiles, plans, details, database = Lane(3), Lane(2), Lane(1), Lane(3)
 
-    def facts(_body: Body) -> PageData:
+    def facts(_body: Body) -> Json:
         lists = {"queries": library_data(), "maxUploadBytes": MAX_UPLOAD_BYTES}
         return coverage.facts() | formats_data(radio_map) | lists
 
     app = FastAPI(openapi_url=None, exception_handlers={HTTPException: _on_http_error})
-    app.post("/api/plan")(_endpoint(routes.plan, plans, uploads))
+    app.post("/api/plan")(_endpoint(planning.plan, plans, uploads))
     for name, (work, lane) in {
         "facts": (facts, tiles),
         "tile": (coverage.tile, tiles),
         "scene": (coverage.scene, tiles),
-        "drawing": (routes.drawing, plans),
-        "details": (routes.details, details),
-        "check": (routes.check, plans),
-        "download": (routes.download, plans),
+        "drawing": (planning.drawing, plans),
+        "details": (planning.details, details),
+        "check": (planning.check, plans),
+        "download": (planning.download, plans),
         "graph/load": (graph.load, database),
         "graph/save": (graph.save, database),
         "graph/layers": (graph.layers, database),
@@ -76,7 +77,7 @@ def make_app(radio_map: RadioMap, map_words: list[str], folder: Path) -> FastAPI
 
 
 def _endpoint(
-    work: Callable[[Body], PageData], lane: Lane, uploads: Uploads
+    work: Callable[[Body], Json], lane: Lane, uploads: Uploads
 ) -> Callable[[Request], Awaitable[Response]]:
     async def endpoint(request: Request) -> Response:
         content = await _content(request, MAX_JSON_BYTES)
@@ -85,17 +86,17 @@ def _endpoint(
     return endpoint
 
 
-def _for_page(work: Callable[[Body], PageData]) -> Callable[[Body], PageData]:
+def _for_page(work: Callable[[Body], Json]) -> Callable[[Body], Json]:
     """Add the notes to an answer. They name flags, as the command that the page shows does."""
 
-    def with_notes(body: Body) -> PageData:
+    def with_notes(body: Body) -> Json:
         with collected_notes() as notes, named_as_flags():
             return work(body) | {"notes": notes}
 
     return with_notes
 
 
-def _answer(work: Callable[[], PageData], uploads: Uploads) -> Response:
+def _answer(work: Callable[[], Json], uploads: Uploads) -> Response:
     """Return strict JSON in ASCII, which can hold any text that a client sent."""
     try:
         text, status = json.dumps(work(), allow_nan=False, separators=(",", ":"), default=vars), 200

@@ -18,9 +18,9 @@ from planner.maps.grid import MAX_SIDE, spans
 from planner.maps.map_data import MapData
 from planner.maps.precision import Signal
 from planner.maps.units import check_threshold
-from planner.report import page_data, style
+from planner.report import style
+from planner.report.drawing_data import Json, facts_data, raster_data, scene_data
 from planner.report.overview import Overview, Viewport, colour_range, overview_of, relief_of
-from planner.report.page_data import PageData
 from planner.web.bodies import Body, Uploads, keywords_for
 
 _TILE_PIXELS = 320
@@ -39,7 +39,7 @@ class Coverage:
         self._airspace = lru_cache(4)(self._new_airspace)
         self._overview = lru_cache(_KEPT_TILES)(self._new_overview)
 
-    def facts(self) -> PageData:
+    def facts(self) -> Json:
         """Return what the page needs before it can draw, with a threshold to begin at."""
         map_data, grid = self._map_data, self._map_data.grid
         layer = len(map_data.heights_m) // 2
@@ -50,7 +50,7 @@ class Coverage:
         quartile = np.percentile(values, 25) if len(values) else low
         steps = 1 if style.unit_symbol(map_data.unit) else 100  # A probability needs finer ones.
         cells = f"{grid.columns:,} × {grid.rows:,} cells of {grid.cell_size_m:g} m"
-        return page_data.facts_of(map_data, Viewport.of(grid, 1), (low, high)) | {
+        return facts_data(map_data, Viewport.of(grid, 1), (low, high)) | {
             "name": map_data.name,
             "summary": f"{cells}, {counted(len(map_data.stations), 'station')}",
             "credits": style.credits_of(map_data),
@@ -61,7 +61,7 @@ class Coverage:
             "mastNames": map_data.masts.names,
         }
 
-    def tile(self, body: Body) -> PageData:
+    def tile(self, body: Body) -> Json:
         """Return the pixels that cover `box`: west, south, east and north, in metres."""
         box = as_numbers(body.pop("box", None), "box", "WEST,SOUTH,EAST,NORTH", [4])
         threshold = check_threshold(body.pop("threshold", None), self._map_data.unit, None)
@@ -79,15 +79,15 @@ class Coverage:
             return {"raster": None}
         viewport, overview = self._overview(airspace, south, north, west, east, step)
         relief = relief_of(self._map_data, viewport)
-        raster = page_data.raster_data(viewport, overview, threshold, relief)
+        raster = raster_data(viewport, overview, threshold, relief)
         return {"raster": raster | {"isPooled": step > 1 or len(airspace.layers) > 1}}
 
-    def scene(self, body: Body) -> PageData:
+    def scene(self, body: Body) -> Json:
         """Return the masts, buildings and zones. Notes tell which zones apply."""
         # A new airspace, since it is in reading the zones that the notes are made.
         airspace = self._new_airspace(json.dumps(body))
         viewport = Viewport.of(self._map_data.grid, _OUTLINE_PIXELS)
-        scene, notes = page_data.scene_data(airspace, viewport, _MAX_OUTLINE_VERTICES)
+        scene, notes = scene_data(airspace, viewport, _MAX_OUTLINE_VERTICES)
         for note in notes:
             progress.note(note)
         return scene

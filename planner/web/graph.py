@@ -19,10 +19,10 @@ from planner.graph.cypher_files import library
 from planner.graph.database import Database
 from planner.maps.grid import MAX_SIDE
 from planner.maps.radio_map import RadioMap, data_of
-from planner.report.overview import thinned
-from planner.report.page_data import PageData, rounded
+from planner.report.drawing_data import Json, rounded
+from planner.report.outlines import thinned
 from planner.web.bodies import Body, Uploads, keywords_for, taken_by
-from planner.web.routes import Routes
+from planner.web.planning import Planning
 
 _MAX_AREAS = 3_000
 _MAX_HANDOVERS = 8_000
@@ -35,24 +35,24 @@ _MAX_ROWS = 5_000
 class Graph:
     """Loads one map's graph, saves its routes, and reads both back."""
 
-    def __init__(self, radio_map: RadioMap, routes: Routes, uploads: Uploads) -> None:
-        self._radio_map, self._routes, self._uploads = radio_map, routes, uploads
+    def __init__(self, radio_map: RadioMap, planning: Planning, uploads: Uploads) -> None:
+        self._radio_map, self._planning, self._uploads = radio_map, planning, uploads
 
-    def load(self, body: Body) -> PageData:
+    def load(self, body: Body) -> Json:
         """Bring the stored graph up to date with the options in the body."""
         keywords = keywords_for(planner.load, taken_by(planner.load, body), self._uploads)
         return {"graph": planner.load(self._radio_map, **keywords)}
 
-    def save(self, body: Body) -> PageData:
+    def save(self, body: Body) -> Json:
         """Keep the body's route under `name`."""
         name = as_text(body.pop("name", None), "name")
         overwrite = as_flag(body.pop("overwrite", False), "overwrite")
-        if isinstance(route := self._routes.answer_to(body), NoRouteError):
+        if isinstance(route := self._planning.answer_to(body), NoRouteError):
             raise InputError("There is no route to save.")
         planner.save_route(route, name, overwrite=overwrite)
         return {"name": name}
 
-    def layers(self, body: Body) -> PageData:
+    def layers(self, body: Body) -> Json:
         """Return the stored graph's threshold, its areas and handovers, and the saved routes."""
         map_data, kappa = data_of(self._radio_map), _kappa_of(body)
         with Database.connect() as database:
@@ -75,7 +75,7 @@ class Graph:
             or len(routes) == _MAX_ROUTES,
         }
 
-    def points(self, body: Body) -> PageData:
+    def points(self, body: Body) -> Json:
         """Return the stored points in `box`, those nearest to `height_m` first."""
         grid, kappa = data_of(self._radio_map).grid, _kappa_of(body)
         box = as_numbers(body.get("box"), "box", "WEST,SOUTH,EAST,NORTH", [4])
@@ -87,7 +87,7 @@ class Graph:
             rows = database.read("page/points", map=self._radio_map.name, most=_MAX_POINTS, **where)
         return {"points": rows, "isCut": len(rows) == _MAX_POINTS}
 
-    def query(self, body: Body) -> PageData:
+    def query(self, body: Body) -> Json:
         """Run a query of the library, with `parameters` as they are typed after the flag."""
         queries, typed = library(), body.get("parameters", {})
         name = as_choice(body.get("name"), "name", queries)
@@ -98,7 +98,7 @@ class Graph:
         return {"rows": rows[:_MAX_ROWS], "count": len(rows)}
 
 
-def library_data() -> list[PageData]:
+def library_data() -> list[Json]:
     """Return each query of the library, with its question and its parameters."""
     return [
         {"name": name, "question": file.question, "parameters": list(file.parameters.values())}

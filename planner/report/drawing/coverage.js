@@ -1,5 +1,5 @@
 // The tiles under everything else: signal or stations, regions, closed cells and relief.
-// They are painted from rasters, which `raster_data` in page_data.py makes. Each dot of a tile shows
+// They are painted from rasters, which `raster_data` in drawing_data.py makes. Each dot of a tile shows
 // the worst pixel that it covers, since a browser that shrinks an image drops thin dead zones.
 "use strict";
 

@@ -4,7 +4,7 @@
 const SNAP_PX = 8;
 const MAX_MASTS_AT_FIRST = 1500;
 
-/** Draws into #map, #readout, #layers, #scale and #key. `facts` is from page_data.py. */
+/** Draws into #map, #readout, #layers, #scale and #key. `facts` is from drawing_data.py. */
 class MapView {
   shown = { stations: false };
   groups = new Map();

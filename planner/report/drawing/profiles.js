@@ -16,7 +16,7 @@ function ticks(low, high, count) {
   );
 }
 
-/** Draw one of the `charts` of route_data.py. Each of its series has a name, a class and lines. */
+/** Draw one of the `charts` of drawing_data.py. Each of its series has a name, a class and lines. */
 function drawChart(box, { range: [low, high], series, labels }, length) {
   const [width, height] = [box.clientWidth, box.clientHeight];
   const x = (along) => MARGIN.left + (along / length) * (width - MARGIN.left - MARGIN.right);

@@ -15,8 +15,8 @@ from scipy import ndimage
 
 import planner
 from planner.maps.radio_map import data_of
-from planner.report.figures import route_png
-from planner.report.map_figures import map_png
+from planner.report.figures.maps import map_png
+from planner.report.figures.results import route_png
 from tests.serving import save_valley, zone_on
 
 

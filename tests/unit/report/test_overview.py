@@ -14,14 +14,8 @@ from planner.maps.map_data import MapData
 from planner.maps.obstacle import Obstacle
 from planner.maps.station import Station
 from planner.report import overview as overview_module
-from planner.report.overview import (
-    State,
-    Viewport,
-    footprints_of,
-    overview_of,
-    thinned,
-    weakest_signal,
-)
+from planner.report.outlines import footprints_of, thinned
+from planner.report.overview import State, Viewport, overview_of, weakest_signal
 from tests.unit.report.maps import data_with
 
 

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 from planner.airspace.airspace import Airspace
 from planner.airspace.blocks import Position
 from planner.airspace.options import AirspaceOptions
-from planner.report import regions as regions_module
-from planner.report.regions import regions_of
+from planner.report import reachable
+from planner.report.reachable import regions_of
 from planner.routes.route import RouteRequest
 from tests.unit.report.maps import data_with
 
@@ -17,7 +17,7 @@ from tests.unit.report.maps import data_with
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("exact_nodes", [10**6, 300])
 def test_regions_and_separation_agree_with_labelling_and_all_pairs(seed, exact_nodes, monkeypatch):
-    monkeypatch.setattr(regions_module, "_EXACT_NODES", exact_nodes)
+    monkeypatch.setattr(reachable, "_EXACT_NODES", exact_nodes)
     rng = np.random.default_rng(seed)
     heights_m = (10, 13, 21)[: seed % 3 + 1]
     is_open = rng.random((len(heights_m), 25, 33)) < 0.7

@@ -16,7 +16,7 @@ from planner.maps.obstacle import Obstacle
 from planner.maps.radio_map import data_of
 from planner.maps.station import Station
 from planner.missions.flight import flight_of
-from planner.report import page, route_data
+from planner.report import drawing_data, html_report
 from tests.chromium import (
     DESKTOP,
     PHONE,
@@ -254,13 +254,13 @@ def test_the_file_is_under_10_mb_with_every_cap_passed(answer, tmp_path):
 
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     data = json.loads(re.search(r'id="data">(.*?)</script>', text)[1])
-    assert len(data["route"]["samples"]["signal"]) == route_data._MAX_SAMPLES
+    assert len(data["route"]["samples"]["signal"]) == drawing_data._MAX_SAMPLES
     assert min(data["route"]["samples"]["signal"]) == pytest.approx(route.min_signal, abs=1e-6)
     assert "Shown only as closed cells" in text
     # What this route leaves empty, at the most that each point or mark can take.
     unfilled = (
-        30 * page._MAX_OUTLINE_VERTICES
-        + 42 * route_data._MAX_VERTICES
-        + 450 * route_data._MAX_MARKS
+        30 * html_report._MAX_OUTLINE_VERTICES
+        + 42 * drawing_data._MAX_VERTICES
+        + 450 * drawing_data._MAX_MARKS
     )
     assert (tmp_path / "report.html").stat().st_size + unfilled < 10_000_000

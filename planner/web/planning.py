@@ -21,6 +21,7 @@ from planner.missions.briefing import warn_of_return
 from planner.missions.flight import flight_of
 from planner.planning.diagnosis import request_of
 from planner.report import style
+from planner.report.drawing_data import Json, regions_data, rounded, route_data, stretch_lines
 from planner.report.headlines import (
     check_verdict,
     flight_headlines,
@@ -29,11 +30,9 @@ from planner.report.headlines import (
     verdict_of,
     violation_text,
 )
+from planner.report.outlines import thinned
 from planner.report.output import ROUTE_SUFFIXES, Answer
-from planner.report.overview import thinned
-from planner.report.page_data import PageData, regions_data, rounded
-from planner.report.regions import regions_of
-from planner.report.route_data import route_data, stretch_lines
+from planner.report.reachable import regions_of
 from planner.routes.results import CheckResult, checked_line
 from planner.verifier.line import Line
 from planner.web.bodies import Body, Uploads, command_line, keywords_for, taken_by
@@ -47,7 +46,7 @@ _DJI_CHOICES = {
 }
 
 
-class Routes:
+class Planning:
     """Answers requests on one map. `map_words` name that map on a command line."""
 
     def __init__(self, radio_map: RadioMap, map_words: list[str], uploads: Uploads) -> None:
@@ -55,14 +54,14 @@ class Routes:
         self._latest: dict[str, Answer] = {}
         self._limit = lru_cache(16)(self._new_limit)  # The slider does not change it.
 
-    def plan(self, body: Body) -> PageData:
+    def plan(self, body: Body) -> Json:
         """Return what `planner plan --json` prints."""
         answer = self._planned(body)
         if isinstance(answer, NoRouteError):
             return answer.to_dict() | {"message": answer._flag_message}
         return answer.to_dict()
 
-    def drawing(self, body: Body) -> PageData:
+    def drawing(self, body: Body) -> Json:
         """Plan, and return what can be drawn at once. `details` has the rest."""
         answer = self._planned(body)
         self._latest = {json.dumps(body): answer}
@@ -78,7 +77,7 @@ class Routes:
             "headlines": route_headlines(answer),
         }
 
-    def details(self, body: Body) -> PageData:
+    def details(self, body: Body) -> Json:
         """Return the flight, the way home and the limit; or with no route, where it is cut."""
         answer = self.answer_to(body)
         if isinstance(answer, NoRouteError):
@@ -93,7 +92,7 @@ class Routes:
             "limit": _shown(limit),
         }
 
-    def download(self, body: Body) -> PageData:
+    def download(self, body: Body) -> Json:
         """Return the files that `planner.write` makes of the answer, for the suffix `format`."""
         suffix = as_choice(body.pop("format", None), "format", ROUTE_SUFFIXES)
         options = keywords_for(planner.write, taken_by(planner.write, body), self._uploads)
@@ -108,7 +107,7 @@ class Routes:
                 }
             }
 
-    def check(self, body: Body) -> PageData:
+    def check(self, body: Body) -> Json:
         """Grade the uploaded `mission`, and return its line and its violations."""
         path = self._uploads.path_of(body.pop("mission", None), "mission")
         keywords = keywords_for(planner.check, taken_by(planner.check, body), self._uploads)
@@ -135,7 +134,7 @@ class Routes:
             return error.with_traceback(None)  # Its frames hold the search's arrays.
 
 
-def formats_data(radio_map: RadioMap) -> PageData:
+def formats_data(radio_map: RadioMap) -> Json:
     """Return the formats that suit this map, each with the keywords of `write` that it takes."""
     titles = {
         suffix: re.sub("^an? ", "", each.title)
@@ -159,7 +158,7 @@ def _shown(limit: float | None) -> float | None:
     return None if limit is None else style.rounded_down(limit)
 
 
-def _check_data(result: CheckResult) -> PageData:
+def _check_data(result: CheckResult) -> Json:
     """Return a checked route's verdict, its line, and the line of each violation."""
     shown, rows = result.violations[:_MAX_VIOLATIONS], checked_line(result)
     line = Line(rows[:, :3], rows[:, 3], np.arange(len(rows)))

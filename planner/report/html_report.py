@@ -15,7 +15,15 @@ from planner.common.errors import NoRouteError
 from planner.common.wording import counted, number
 from planner.maps.crs import to_latlon
 from planner.missions.flight import flight_of, points_of
-from planner.report import page_data, style
+from planner.report import style
+from planner.report.drawing_data import (
+    Json,
+    facts_data,
+    raster_data,
+    regions_data,
+    route_data,
+    scene_data,
+)
 from planner.report.headlines import (
     flight_headlines,
     no_route_headlines,
@@ -23,9 +31,7 @@ from planner.report.headlines import (
     verdict_of,
 )
 from planner.report.overview import Overview, Viewport, colour_range, overview_of, relief_of
-from planner.report.page_data import PageData
-from planner.report.regions import regions_of
-from planner.report.route_data import route_data
+from planner.report.reachable import regions_of
 from planner.routes.route import Route, RouteRequest, trace_of
 
 DRAWING = Path(__file__).parent / "drawing"  # What the page of `planner serve` uses too.
@@ -41,7 +47,7 @@ _MAX_OUTLINE_VERTICES = 12_000
 _ENGINES = {"neo4j": "Neo4j GDS Dijkstra", "grid": "the grid engine"}
 
 
-def write_route_page(route: Route, path: Path, *, speed_m_s: float) -> None:
+def write_route_report(route: Route, path: Path, *, speed_m_s: float) -> None:
     """Write the report on a route."""
     request, track = trace_of(route)
     map_data = request.airspace.map_data
@@ -67,12 +73,12 @@ def write_route_page(route: Route, path: Path, *, speed_m_s: float) -> None:
     )
 
 
-def write_no_route_page(request: RouteRequest, error: NoRouteError, path: Path) -> None:
+def write_no_route_report(request: RouteRequest, error: NoRouteError, path: Path) -> None:
     """Write the report on why there is no route."""
     side = _pixels_a_side(request)
     regions = regions_of(request, side)
     data, notes = _map_data(request, Viewport.of(request.airspace.map_data.grid, side))
-    data["regions"] = page_data.regions_data(regions)
+    data["regions"] = regions_data(regions)
     notes.append("A region is all that an end reaches without entering a closed cell.")
     if len(request.airspace.layers) > 1:
         notes.append("Regions cover what is reached at any height.")
@@ -92,7 +98,7 @@ def _pixels_a_side(request: RouteRequest) -> int:
     return int((_MAX_PIXELS / (count + (count > 1))) ** 0.5)
 
 
-def _map_data(request: RouteRequest, viewport: Viewport) -> tuple[PageData, list[str]]:
+def _map_data(request: RouteRequest, viewport: Viewport) -> tuple[Json, list[str]]:
     """Return what the report draws under the route, and notes on what it leaves out."""
     airspace, map_data = request.airspace, request.airspace.map_data
     heights_m, notes = airspace.blocks.heights_m, viewport.caveats()
@@ -105,7 +111,7 @@ def _map_data(request: RouteRequest, viewport: Viewport) -> tuple[PageData, list
         )
     relief = relief_of(map_data, viewport)
     bands = [
-        page_data.raster_data(viewport, overview, request.threshold, relief)
+        raster_data(viewport, overview, request.threshold, relief)
         | {
             "name": style.heights_text(heights_m[band.start : band.stop]),
             "isPooled": viewport.step > 1 or len(band) > 1,
@@ -113,9 +119,9 @@ def _map_data(request: RouteRequest, viewport: Viewport) -> tuple[PageData, list
         for band, overview in overviews.items()
     ]
     colours = colour_range([overview.signal for overview in overviews.values()])
-    scene, scene_notes = page_data.scene_data(airspace, viewport, _MAX_OUTLINE_VERTICES)
+    scene, scene_notes = scene_data(airspace, viewport, _MAX_OUTLINE_VERTICES)
     data = {
-        "facts": page_data.facts_of(map_data, viewport, colours),
+        "facts": facts_data(map_data, viewport, colours),
         "bands": bands,
         "scene": scene,
         "start": request.start,

@@ -20,7 +20,7 @@ from planner.maps.units import db_per
 from planner.missions.flight import points_of
 from planner.planning.plan import verified_again
 from planner.report import style
-from planner.report.map_figures import (
+from planner.report.figures.panels import (
     MAX_NAMES,
     PIXELS,
     map_panels,
@@ -30,20 +30,16 @@ from planner.report.map_figures import (
     show_pixels,
     show_relief,
 )
-from planner.report.overview import (
-    State,
-    Viewport,
+from planner.report.outlines import (
     buildings_of,
     footprints_of,
     line_of,
     masts_of,
-    overview_of,
-    relief_of,
-    state_names,
     stretch_of,
     thinned,
 )
-from planner.report.regions import REGION_LOOKS, regions_of
+from planner.report.overview import State, Viewport, overview_of, relief_of, state_names
+from planner.report.reachable import REGION_LOOKS, regions_of
 from planner.routes.results import SweepRow
 from planner.routes.route import Route, RouteRequest, trace_of
 
