@@ -13,7 +13,7 @@ from .planning.engines import load as load, save_route as save_route
 from .planning.plan import plan as plan, plan_pairs as plan_pairs
 from .planning.thresholds import limit as limit, sweep as sweep
 from .report.dataframes import to_dataframe as to_dataframe
-from .report.map_figures import draw_map as draw_map
+from .report.figures.maps import draw_map as draw_map
 from .report.output import write as write
 from .routes.flying import StraightReturn as StraightReturn
 from .routes.results import (

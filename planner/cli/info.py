@@ -45,7 +45,7 @@ def command(
     if not outputs and (view, station, height) != (View.signal, None, None):
         raise InputError("--view, --station and --height choose a figure; add -o FIGURE.png.")
     if outputs:
-        from planner.report.map_figures import check_figure
+        from planner.report.figures.maps import check_figure
 
         for path in outputs:
             check_figure(path)

@@ -391,7 +391,7 @@ class RadioMap:
         )
 
     def _repr_png_(self) -> bytes:
-        from planner.report.map_figures import map_png
+        from planner.report.figures.maps import map_png
 
         return map_png(self._data)
 

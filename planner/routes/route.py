@@ -163,7 +163,7 @@ class Route:
         )
 
     def _repr_png_(self) -> bytes:
-        from planner.report.figures import route_png
+        from planner.report.figures.results import route_png
 
         return route_png(self)
 
