@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import released, run_planner
+from benchmarks.targets import verdict
 
 NOISE = 0.05  # Two runs of one program differ by about this much.
 
@@ -38,7 +39,7 @@ def compare(label, path, *options, repeats=2):
     print(
         f"{label}: {seconds:.1f} s, {peak:.2f} GB; {time_ratio:.2f} times the time and "
         f"{memory_ratio:.2f} times the memory of 1.0.0 (target: at most 1, within "
-        f"{NOISE:.0%}): {'met' if max(time_ratio, memory_ratio) <= 1 + NOISE else 'MISSED'}",
+        f"{NOISE:.0%}): {verdict(max(time_ratio, memory_ratio) <= 1 + NOISE)}",
         flush=True,
     )
 

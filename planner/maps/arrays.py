@@ -18,7 +18,7 @@ from planner.maps import units
 from planner.maps.grid import Grid
 from planner.maps.map_data import check_station_count
 from planner.maps.precision import Signal
-from planner.maps.station import RawArray as RawArray, Read, Station
+from planner.maps.station import RawArray, Read, Station
 
 AXES = ("station", "height", "y", "x")
 

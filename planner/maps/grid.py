@@ -5,7 +5,7 @@ import sys
 from dataclasses import dataclass
 
 from planner.common.errors import InputError
-from planner.common.options import as_number
+from planner.common.options import as_number, as_pair
 
 MAX_CELLS = 1_000_000_000
 MAX_SIDE = 1_000_000
@@ -73,6 +73,15 @@ class Grid:
         if not (-fuzz <= u <= self.columns + fuzz and -fuzz <= v <= self.rows + fuzz):
             return None
         return min(math.floor(u + fuzz), self.columns - 1), min(math.floor(v + fuzz), self.rows - 1)
+
+
+def as_origin(origin_m: object) -> tuple[float, float]:
+    """Return the x and y that a caller gave as `origin_m`."""
+    x_m, y_m = (
+        as_number(each, "origin_m", -MAX_COORDINATE_M, MAX_COORDINATE_M, "m")
+        for each in as_pair(origin_m, "origin_m", "X,Y in metres")
+    )
+    return x_m, y_m
 
 
 def spans(start: int, stop: int, step: int) -> list[slice]:

@@ -27,7 +27,7 @@ from planner.maps.terrain import Terrain
 from planner.maps.units import STORED_UNIT
 from planner.maps.windows import Windows
 
-HEIGHT_TOLERANCE_M = 0.001  # A height this near to a layer's names that layer.
+LAYER_MATCH_M = 0.001  # A height this near to a layer's names that layer.
 BAND_CELLS = 4_000_000
 CHUNK = 256  # The side of a map file's chunks. Bands end at their edges, so each is read once.
 
@@ -196,7 +196,7 @@ class MapData:
             return 0
         height_m = as_number(height_m, "height_m", unit="m")
         layer = min(range(len(self.heights_m)), key=lambda k: abs(self.heights_m[k] - height_m))
-        if not abs(self.heights_m[layer] - height_m) <= HEIGHT_TOLERANCE_M:
+        if not abs(self.heights_m[layer] - height_m) <= LAYER_MATCH_M:
             raise InputError(
                 f"The map has no layer at {height_m:g} m. "
                 f"Its heights are {numbers(self.heights_m)} m; give one as {option('height_m')}."

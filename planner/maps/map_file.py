@@ -118,7 +118,7 @@ class MapFile:
         """Return the map, with stations that read from this file."""
         return self._current().map_data(self)
 
-    def read(self, array: "_FileArray", where: Any) -> NDArray[Any]:
+    def read(self, array: "_Dataset", where: Any) -> NDArray[Any]:
         """Return part of a dataset, or refuse if the file now has other content."""
         opened = self._current()
         values = opened.read(array, where)
@@ -186,7 +186,7 @@ class _OpenFile:
         path = self._absolute_path
         return not (path.exists() and os.path.samestat(status, path.stat()))
 
-    def read(self, array: "_FileArray", where: Any) -> NDArray[Any]:
+    def read(self, array: "_Dataset", where: Any) -> NDArray[Any]:
         with self.closed_on_error():
             if array.key not in self._datasets:
                 if self.file[array.key].shape != array.shape:
@@ -224,7 +224,7 @@ class _OpenFile:
 
 
 @dataclass(frozen=True)
-class _FileArray(PortableReader):
+class _Dataset(PortableReader):
     """A dataset of the map file. Calling it is the same as slicing it."""
 
     file: MapFile | _OpenFile
@@ -335,9 +335,9 @@ def _strongest(header: Any, file: MapFile | _OpenFile) -> Strongest | None:
     layers, sides = len(header["heights_m"]), (header["grid"]["rows"], header["grid"]["columns"])
     ranked, dtype = (layers, entry["ranks"], *sides), np.dtype(header["dtype"])
     return Strongest(
-        _FileArray(file, "strongest/signal", ranked, dtype),
-        _FileArray(file, "strongest/station", ranked, np.dtype(np.int16)),
-        _FileArray(file, "strongest/rest", (layers, *sides), dtype),
+        _Dataset(file, "strongest/signal", ranked, dtype),
+        _Dataset(file, "strongest/station", ranked, np.dtype(np.int16)),
+        _Dataset(file, "strongest/rest", (layers, *sides), dtype),
         entry["masts"],
     )
 
@@ -351,7 +351,7 @@ def _station(
         entry["name"],
         KeptReader(strongest, index, entry["row"], entry["column"])
         if strongest
-        else _FileArray(file, f"signal/{index}", shape, dtype),
+        else _Dataset(file, f"signal/{index}", shape, dtype),
         shape,
         dtype,
         entry["signal_range"] and tuple(entry["signal_range"]),

@@ -4,11 +4,11 @@ import hashlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
 from planner.maps.precision import Floats
+from planner.maps.terrain import Terrain
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +73,7 @@ class ZoneSummary:
         }
 
 
-class Ground(Protocol):
-    """What a building needs to know of the terrain."""
-
-    def range_over(self, boxes_m: Floats) -> tuple[Floats, Floats]: ...
-
-
-def standing_on(buildings: tuple[Obstacle, ...], ground: Ground | None) -> tuple[Obstacle, ...]:
+def standing_on(buildings: tuple[Obstacle, ...], ground: Terrain | None) -> tuple[Obstacle, ...]:
     """Give each building a flat roof, at its height above the highest ground under it.
 
     On its downhill side the roof is that much higher above the ground. A building that stands on

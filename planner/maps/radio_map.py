@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from planner.common.errors import InputError
 from planner.common.files import PathLike
-from planner.common.options import as_choice, as_flag, as_number, as_numbers, as_pair, as_path
+from planner.common.options import as_choice, as_flag, as_numbers, as_path
 from planner.maps import arrays, units
 from planner.maps.crs import anchored_crs, as_anchor
-from planner.maps.grid import MAX_COORDINATE_M, Grid
+from planner.maps.grid import Grid, as_origin
 from planner.maps.map_data import MapData, check_heights
 from planner.maps.map_file import read_map_file, write_map_file
 from planner.maps.precision import Signal
@@ -69,8 +69,8 @@ class RadioMap:
             Values in `unit`, on 2 to 4 axes: an array, or lists of arrays to any depth. Masked
             values, NaN, a power of 0 and the usual marks, such as -9999, mean no data.
         unit : str
-            "gain-db", "loss-db", "linear", "dbm", "watt", "milliwatt", "sinr-db", "sinr-linear" or
-            "paper-db", in upper or lower case.
+            "gain-db", "loss-db", "linear", "dbm", "watt", "milliwatt", "sinr-db", "sinr-linear",
+            "paper-db" or "outage", in upper or lower case.
         cell_size_m : float
             The side of a cell, in metres.
         origin_m : (float, float), default (0, 0)
@@ -115,10 +115,7 @@ class RadioMap:
         ('gain-db', [[-90.0, -80.0, nan]])
         """
         unit = as_choice(unit, "unit", units.STORED_UNIT)
-        x_m, y_m = (
-            as_number(each, "origin_m", -MAX_COORDINATE_M, MAX_COORDINATE_M, "m")
-            for each in as_pair(origin_m, "origin_m", "X,Y in metres")
-        )
+        x_m, y_m = as_origin(origin_m)
         crs = None if anchor is None else anchored_crs(*as_anchor(anchor))
         raw, heights = arrays.split_stations(
             arrays.as_array(signal, "signal"),
@@ -211,7 +208,7 @@ class RadioMap:
 
     @property
     def unit(self) -> str:
-        """The unit of the signal and of thresholds: gain-db, dbm, sinr-db or paper-db.
+        """The unit of signals and thresholds: gain-db, dbm, sinr-db, paper-db or minus-outage.
 
         Examples
         --------

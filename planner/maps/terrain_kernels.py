@@ -1,4 +1,7 @@
-"""Compiled loops over the ground's surface. Positions are as `Terrain.pixels` gives them."""
+"""Compiled loops over the ground's surface. Positions are as `Terrain.pixels` gives them.
+
+They are apart from `terrain` because Numba is slow to import, and most commands do not need it.
+"""
 
 import math
 
@@ -10,24 +13,11 @@ from planner.maps.terrain import FUZZ
 
 
 @compiled
-def surface_at(samples: Signal, column: float, row: float) -> float:
-    """Return `Terrain.surface` at one position."""
-    rows, columns = samples.shape
-    if not (_is_on(column, columns) and _is_on(row, rows)):
-        return np.nan
-    i, next_i, u = _neighbours(column, columns)
-    j, next_j, v = _neighbours(row, rows)
-    return _blend(
-        samples[j, i], samples[j, next_i], samples[next_j, i], samples[next_j, next_i], u, v
-    )
-
-
-@compiled
 def fill_surface(samples: Signal, columns: Floats, rows: Floats, ground_m: Floats) -> None:
     """Write the elevation at each position into `ground_m`."""
     for j in range(ground_m.shape[0]):
         for i in range(ground_m.shape[1]):
-            ground_m[j, i] = surface_at(samples, columns[j, i], rows[j, i])
+            ground_m[j, i] = _surface_at(samples, columns[j, i], rows[j, i])
 
 
 @compiled
@@ -49,6 +39,19 @@ def fill_box_ranges(samples: Signal, boxes: Floats, lowest: Floats, highest: Flo
         lowest[n], highest[n] = _range_in(
             samples, boxes[n, 0], boxes[n, 1], boxes[n, 2], boxes[n, 3]
         )
+
+
+@compiled
+def _surface_at(samples: Signal, column: float, row: float) -> float:
+    """Return `Terrain.surface` at one position."""
+    rows, columns = samples.shape
+    if not (_is_on(column, columns) and _is_on(row, rows)):
+        return np.nan
+    i, next_i, u = _neighbours(column, columns)
+    j, next_j, v = _neighbours(row, rows)
+    return _blend(
+        samples[j, i], samples[j, next_i], samples[next_j, i], samples[next_j, next_i], u, v
+    )
 
 
 @compiled

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.common.errors import InputError
-from planner.common.options import as_number, option, refusal
+from planner.common.options import as_number, option
 from planner.common.wording import number
 from planner.maps.precision import Signal, as_decimal
 
@@ -42,16 +42,6 @@ _USUAL_THRESHOLDS = {
     "sinr-db": (-40, 60),
     "paper-db": (-75, -15),
 }
-
-
-def stored_unit(unit: str | None) -> str:
-    """Return the unit in which a map given in `unit` is stored."""
-    choices = f"one of: {', '.join(STORED_UNIT)}"
-    if unit is None:
-        raise InputError(f"The unit cannot be told. Give {option('unit')}, {choices}.")
-    if unit not in STORED_UNIT:
-        raise refusal("unit", choices, unit)
-    return STORED_UNIT[unit]
 
 
 def db_per(unit: str) -> int:

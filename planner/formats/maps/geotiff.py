@@ -22,6 +22,7 @@ from planner.formats.maps.png import from_greys
 from planner.formats.maps.raw_map import (
     ImportOptions,
     RawMap,
+    closed,
     heights_of,
     unit_of,
     with_rows_rising,
@@ -128,7 +129,7 @@ class Bands:
     def __getitem__(self, key: tuple[int, slice, slice]) -> NDArray[Any]:
         dataset, band, window = self._dataset, self._bands[key[0]], Window.from_slices(*key[1:])
         if dataset.closed:
-            raise InputError(f"The map from {self._path} has been closed; import it again.")
+            raise closed(self._path)
         nodata = dataset.nodatavals[band - 1]
         with through_gdal(self._path), np.errstate(over="ignore", invalid="ignore"):
             values = dataset.read(band, window=window)

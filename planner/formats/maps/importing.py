@@ -4,7 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from planner.common.options import (
     as_number,
     as_numbers,
     as_pair,
+    as_text,
     as_whole,
     option,
     refusal,
@@ -40,10 +41,11 @@ from planner.formats.tables.options import (
 from planner.formats.tables.reading import collected_readings
 from planner.maps import units
 from planner.maps.arrays import convert_stations
-from planner.maps.crs import as_anchor, parse_crs
+from planner.maps.crs import anchored_crs, as_anchor, parse_crs
 from planner.maps.geotransform import GeoTransform, outline
-from planner.maps.grid import CELL_SIZES_M, MAX_COORDINATE_M, MAX_LAYERS, Grid
-from planner.maps.map_file import is_map_file
+from planner.maps.grid import CELL_SIZES_M, MAX_LAYERS, Grid, as_origin
+from planner.maps.map_data import MapData
+from planner.maps.map_file import is_map_file, read_map_file
 from planner.maps.mosaic import Raster, check_values, mosaic
 from planner.maps.radio_map import RadioMap
 from planner.maps.station import Station
@@ -77,7 +79,7 @@ def import_map(
 ) -> RadioMap:
     """Read one file or several as a radio map, as `planner import` does.
 
-    What an option leaves open is taken from the file. See docs/reference/tables.md for each format.
+    What an option leaves open is taken from the file. See docs/reference/maps.md for each format.
 
     Parameters
     ----------
@@ -117,7 +119,7 @@ def import_map(
         For a table's column, the value or values of the rows to keep.
     terrain : path or list of paths, optional
         Elevation models to put under the map, or "copernicus" to download one. `files` may then be
-        one map file. See docs/reference/maps.md.
+        one map file.
 
     Returns
     -------
@@ -143,29 +145,27 @@ def import_map(
         cell_size_m=None
         if cell_size_m is None
         else as_number(cell_size_m, "cell_size_m", *CELL_SIZES_M, "m"),
-        origin_m=None if origin_m is None else _as_origin(origin_m),
+        origin_m=None if origin_m is None else as_origin(origin_m),
         axes=",".join(as_names(axes, "axes")) or None,
         heights_m=None if heights_m is None else _as_heights(heights_m),
         variable=",".join(as_names(variable, "variable")) or None,
         nodata=_as_nodata(nodata),
         north_up=as_flag(north_up, "north_up"),
         crs=table.crs,
-        scale=None if scale is None else as_pair(scale, "scale", "LOW,HIGH"),
+        scale=None if scale is None else _as_scale(scale),
         shape=None if shape is None else _as_shape(shape),
         table=table,
     )
     anchor = None if anchor is None else as_anchor(anchor)
-    if options.scale and not 0 < abs(options.scale[1] - options.scale[0]) < 1e6:
-        raise refusal("scale", "two different values, of black and then of white", scale)
-    if not isinstance(name, str | None):
-        raise refusal("name", "text", name)
-    if (
-        terrain is not None
-        and len(paths) == 1
-        and not is_frame(sources[0])
-        and is_map_file(paths[0])
-    ):
-        return _over_terrain(paths[0], terrain, options, anchor, name)
+    name = None if name is None else as_text(name, "name")
+    is_one_file = len(sources) == 1 and not is_frame(sources[0])
+    if terrain is not None and is_one_file and is_map_file(paths[0]):
+        if options != ImportOptions():
+            raise InputError(
+                f"{paths[0]} is a map already: only {option('terrain')} and {option('anchor')} "
+                "apply to it."
+            )
+        return _map_file_on_terrain(paths[0], terrain, anchor, name)
     formats = _formats_of(sources, options)
     with ExitStack() as resources:
         with collected_readings() as read:
@@ -183,17 +183,7 @@ def import_map(
                 **({"read": read} if read else {}),
             },
         )
-        if map_data.signal_range is None:
-            raise InputError(
-                f"{paths[0]}{' and the other files' * (len(paths) > 1)}: no cell has a signal; all "
-                f"are blank or marked as no data. Check {option('unit')}, {option('nodata')} and "
-                f"{option('cell_size_m')}."
-            )
-        if raw_maps[0].unit == "linear" and map_data.signal_range[1] > _MOST_PATH_GAIN_DB:
-            progress.warn(
-                "The values are too large for path gains. If they are probabilities of outage, "
-                f"where lower is better, this map is upside down: give {option('unit', 'outage')}."
-            )
+        _check_signal(map_data, paths, raw_maps[0].unit)
         if terrain is not None:
             from planner.formats.terrain.dem import with_terrain
 
@@ -205,20 +195,42 @@ def import_map(
         return RadioMap(replace(map_data, stations=tuple(s.in_memory() for s in map_data.stations)))
 
 
-def _over_terrain(
+def _map_file_on_terrain(
     path: Path,
     terrain: PathLike | Sequence[PathLike],
-    options: ImportOptions,
     anchor: tuple[float, float] | None,
     name: str | None,
 ) -> RadioMap:
-    from planner.formats.terrain.dem import open_with_terrain
+    """Open a map file, and put ground under it. `anchor` places a map that is not on Earth."""
+    from planner.formats.terrain.dem import with_terrain
 
-    if options != ImportOptions():
-        raise InputError(
-            f"{path} is a map already: only {option('terrain')} and {option('anchor')} apply to it."
+    opened = read_map_file(path, name)
+    assert opened.source
+    with closing(opened.source):  # It opens again when the signal is read.
+        if anchor and opened.crs:
+            raise InputError(f"{path} has a place on Earth already. Leave out {option('anchor')}.")
+        placed = replace(opened, crs=anchored_crs(*anchor)) if anchor else opened
+        map_data = with_terrain(placed, terrain)
+    if opened.made_by.get("source", opened.made_by).get("command") == "simulate":
+        progress.warn(
+            "The signal was simulated without this ground, so its hills cast no shadows. To see "
+            f"them, simulate again with {option('terrain')}."
         )
-    return open_with_terrain(path, terrain, anchor=anchor, name=name)
+    return RadioMap(map_data, opened.source.close)
+
+
+def _check_signal(map_data: MapData, paths: list[Path], unit: str | None) -> None:
+    if map_data.signal_range is None:
+        raise InputError(
+            f"{paths[0]}{' and the other files' * (len(paths) > 1)}: no cell has a signal; all "
+            f"are blank or marked as no data. Check {option('unit')}, {option('nodata')} and "
+            f"{option('cell_size_m')}."
+        )
+    if unit == "linear" and map_data.signal_range[1] > _MOST_PATH_GAIN_DB:
+        progress.warn(
+            "The values are too large for path gains. If they are probabilities of outage, "
+            f"where lower is better, this map is upside down: give {option('unit', 'outage')}."
+        )
 
 
 def _as_shape(value: object) -> tuple[int, int]:
@@ -226,11 +238,11 @@ def _as_shape(value: object) -> tuple[int, int]:
     return rows, columns
 
 
-def _as_origin(value: object) -> tuple[float, float]:
-    pair = as_pair(value, "origin_m", "X,Y in metres")
-    if max(map(abs, pair)) > MAX_COORDINATE_M:
-        raise refusal("origin_m", "X,Y in metres", value)
-    return pair
+def _as_scale(value: object) -> tuple[float, float]:
+    black, white = as_pair(value, "scale", "LOW,HIGH")
+    if not 0 < abs(white - black) < 1e6:
+        raise refusal("scale", "two different values, of black and then of white", value)
+    return black, white
 
 
 def _as_heights(value: object) -> tuple[float, ...]:

@@ -9,13 +9,12 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.common.errors import InputError
 from planner.formats import text
 from planner.formats.maps import mat5
-from planner.formats.maps.raw_map import ImportOptions, RawMap
+from planner.formats.maps.raw_map import ImportOptions, RawMap, closed
 from planner.formats.maps.variables import read_variables
-from planner.maps.arrays import RawArray
 from planner.maps.map_file import open_hdf5
+from planner.maps.station import RawArray
 
 # h5py maps HDF5's errors to all of these.
 _HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
@@ -55,7 +54,7 @@ class _Transposed:
 
     def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
         if not self._dataset:
-            raise InputError(f"The map from {self._path} has been closed; import it again.")
+            raise closed(self._path)
         try:
             return np.asarray(self._dataset[key[::-1]]).T
         except _HDF5_ERRORS as error:

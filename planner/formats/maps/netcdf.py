@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from planner.common.errors import InputError
 from planner.common.options import option
 from planner.formats import text
-from planner.formats.maps.raw_map import ImportOptions, RawMap
+from planner.formats.maps.raw_map import ImportOptions, RawMap, closed
 from planner.formats.maps.variables import choose_signal, read_variables
 from planner.formats.tables.values import split_unit, unit_named
 from planner.formats.tables.vocabulary import TO_METRES, Header
-from planner.maps.arrays import RawArray
 from planner.maps.crs import parse_crs
 from planner.maps.map_file import is_map_file, open_hdf5
 from planner.maps.precision import as_decimal
+from planner.maps.station import RawArray
 
 MAX_CLASSIC_BYTES = 2_000_000_000
 
@@ -102,7 +102,7 @@ class _Variable:
         for axis in self.dropped:
             index.insert(axis, 0)
         if isinstance(self.values, h5py.Dataset) and not self.values:
-            raise InputError(f"The map from {self.path} has been closed; import it again.")
+            raise closed(self.path)
         try:
             stored = np.asarray(self.values[tuple(index)])
             return self._unpacked(stored) if stored.dtype.kind in "iuf" else stored

@@ -27,7 +27,6 @@ from planner.formats.archives import open_zip
 from planner.formats.maps.raw_map import ImportOptions, RawMap
 from planner.formats.maps.variables import read_array, read_variables
 
-MARK = b"\x93NUMPY"
 MAX_EXPANDED_BYTES = 40_000_000_000
 
 _MAX_HELD_BYTES = 64_000_000  # A larger array in an .npz stays on disk.

@@ -1,8 +1,6 @@
 """A map as one file gives it, and what the names of its columns, arrays and bands say about it."""
 
 import re
-from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -57,8 +55,9 @@ class RawMap:
     best_server_only: bool = False
 
 
-# A reader puts on the stack whatever must stay open while its stations are read.
-Reader = Callable[[Path, ImportOptions, ExitStack], RawMap]
+def closed(path: Path) -> InputError:
+    """Return the error for reading a large map from a file that has been closed."""
+    return InputError(f"The map from {path} has been closed; import it again.")
 
 
 def with_rows_rising(transform: GeoTransform) -> GeoTransform:

@@ -46,8 +46,11 @@ class GridSamples:
 def grid_samples(samples: GridSamples, options: ImportOptions) -> RawMap:
     """Put each sample in its cell, with no interpolation. Of several in one, the weakest counts."""
     unit = options.unit or samples.unit
-    units.stored_unit(unit)  # Refuses None.
-    assert unit is not None
+    if unit is None:
+        raise InputError(
+            f"The unit cannot be told. Give {option('unit')}, one of: "
+            f"{', '.join(units.STORED_UNIT)}."
+        )
     transform, rows, columns = _place(samples, options)
     budget = max(_MIN_BUDGET, _BUDGET_PER_SAMPLE * len(rows))
     if transform.columns * transform.rows > budget:

@@ -16,13 +16,13 @@ from planner.common.options import option
 from planner.formats.maps.raw_map import ImportOptions, RawMap, signal_unit, with_rows_rising
 from planner.formats.tables.values import name_key
 from planner.formats.tables.vocabulary import is_best_server
-from planner.maps.arrays import RawArray, RawStation, axes_of, split_stations
+from planner.maps.arrays import RawStation, axes_of, split_stations
 from planner.maps.crs import WGS84
 from planner.maps.geotransform import GeoTransform, transform_of_centres
 from planner.maps.map_data import check_station_count
 from planner.maps.precision import as_decimal
 from planner.maps.sionna import plane_height_m
-from planner.maps.station import Read
+from planner.maps.station import RawArray, Read
 
 # The names of the arrays that describe the signal, by role, without case or punctuation.
 _ROLES = {

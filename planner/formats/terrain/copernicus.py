@@ -14,11 +14,11 @@ from planner.common.files import written_whole
 from planner.common.wording import counted
 from planner.formats.environment import planner_home, setting
 from planner.formats.terrain.dem_files import DemFile, dem_files
+from planner.formats.terrain.tiles import check_samples
 from planner.maps.crs import WGS84
 from planner.maps.geotransform import GeoTransform
 from planner.maps.grid import spans
 from planner.maps.precision import Floats
-from planner.maps.terrain_mosaic import check_samples
 
 BUCKET = "https://copernicus-dem-30m.s3.amazonaws.com"
 MIRROR_VARIABLE = "PLANNER_COPERNICUS_MIRROR"

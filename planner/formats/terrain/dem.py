@@ -14,14 +14,12 @@ from planner.common.files import PathLike
 from planner.common.options import as_paths, option, refusal
 from planner.formats.terrain import copernicus
 from planner.formats.terrain.dem_files import FOOT_M, DemFile, advice_on_units, dem_files
-from planner.maps.crs import WGS84, anchored_crs, is_in_degrees, require_place, transformer
+from planner.formats.terrain.tiles import check_samples, joined
+from planner.maps.crs import WGS84, is_in_degrees, require_place, transformer
 from planner.maps.geotransform import GeoTransform
 from planner.maps.map_data import MapData
-from planner.maps.map_file import read_map_file
 from planner.maps.precision import Floats, Signal
-from planner.maps.radio_map import RadioMap
 from planner.maps.terrain import Bounds, Terrain, as_elevations, outlines, window_round
-from planner.maps.terrain_mosaic import check_samples, joined
 
 Sources = PathLike | Sequence[PathLike]
 
@@ -31,40 +29,10 @@ _SUSPECT_BELOW_M = -50
 _CLIFF_M = 50
 
 
-def with_terrain(map_data: MapData, sources: Sources | None) -> MapData:
-    """Return a map with the ground of some elevation models under it, or as it is for None."""
-    if sources is None:
-        return map_data
+def with_terrain(map_data: MapData, sources: Sources) -> MapData:
+    """Return a map with the ground of some elevation models under it, in place of any it has."""
     terrain = read_terrain(sources, map_data.crs, map_data.grid.bounds_m)
     return replace(map_data, terrain=terrain, stored_hash=None)
-
-
-def open_with_terrain(
-    path: Path,
-    sources: Sources,
-    *,
-    anchor: tuple[float, float] | None = None,
-    name: str | None = None,
-) -> RadioMap:
-    """Open a map file, and put ground under it in place of any that it has.
-
-    `anchor` places a map that has no place on Earth.
-    """
-    opened = read_map_file(path, name)
-    assert opened.source
-    try:
-        if anchor and opened.crs:
-            raise InputError(f"{path} has a place on Earth already. Leave out {option('anchor')}.")
-        placed = replace(opened, crs=anchored_crs(*anchor)) if anchor else opened
-        map_data = with_terrain(placed, sources)
-    finally:
-        opened.source.close()  # It opens again when the signal is read.
-    if opened.made_by.get("source", opened.made_by).get("command") == "simulate":
-        progress.warn(
-            "The signal was simulated without this ground, so its hills cast no shadows. To see "
-            f"them, simulate again with {option('terrain')}."
-        )
-    return RadioMap(map_data, opened.source.close)
 
 
 def read_terrain(

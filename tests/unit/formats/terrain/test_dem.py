@@ -10,8 +10,8 @@ from affine import Affine
 from pyproj import CRS, Transformer
 
 import planner
-from planner.formats.terrain.dem import open_with_terrain, read_terrain
-from planner.maps import terrain_mosaic
+from planner.formats.terrain import tiles
+from planner.formats.terrain.dem import read_terrain
 from planner.maps.crs import anchored_crs
 from planner.maps.radio_map import data_of
 from tests.dems import ground_at, write_tiff
@@ -207,7 +207,7 @@ def test_a_map_needs_a_place_on_earth():
 
 
 def test_too_many_samples_are_refused(monkeypatch):
-    monkeypatch.setattr(terrain_mosaic, "MAX_SAMPLES", 100)
+    monkeypatch.setattr(tiles, "MAX_SAMPLES", 100)
     with pytest.raises(planner.InputError, match="the limit is 100"):
         read(hills())
 
@@ -215,7 +215,7 @@ def test_too_many_samples_are_refused(monkeypatch):
 def test_ground_goes_under_a_map_that_exists():
     options = {"unit": "dbm", "cell_size_m": 50, "anchor": (43.5, 7.5)}
     planner.RadioMap.from_array([[-70, -80]], **options).save("flat.h5")
-    with open_with_terrain(Path("flat.h5"), hills()) as radio_map:
+    with planner.import_map("flat.h5", terrain=hills()) as radio_map:
         radio_map.save("hills.h5")
     direct = planner.RadioMap.from_array([[-70, -80]], terrain="dem.tif", **options)
     Path("dem.tif").unlink()

@@ -32,13 +32,13 @@ def joined(tiles: Sequence[Terrain], fallbacks: Sequence[Terrain] = ()) -> Terra
 
     A void in one is filled from the next, and last of all from `fallbacks`.
     """
-    sheets = _by_lattice(tiles)
-    finest_m = min((sheet.spacing_m for sheet in sheets), default=1)
-    sheets.sort(key=lambda sheet: round(math.log(sheet.spacing_m / finest_m, _LIKE_SPACINGS)))
-    sheets[-1:] = _by_lattice([*sheets[-1:], *fallbacks])
+    models = _by_lattice(tiles)
+    finest_m = min((each.spacing_m for each in models), default=1)
+    models.sort(key=lambda each: round(math.log(each.spacing_m / finest_m, _LIKE_SPACINGS)))
+    models[-1:] = _by_lattice([*models[-1:], *fallbacks])
     tiles = [*tiles, *fallbacks]
     return replace(
-        sheets[0] if len(sheets) == 1 else _resampled(sheets),
+        models[0] if len(models) == 1 else _resampled(models),
         sources=tuple(dict.fromkeys(name for tile in tiles for name in tile.sources)),
         credit=" ".join(dict.fromkeys(tile.credit for tile in tiles if tile.credit)) or None,
     )
@@ -86,7 +86,7 @@ def _divisions(lattice: Terrain, tile: Terrain) -> list[int] | None:
 
 
 def _start_on(lattice: Terrain, tile: Terrain) -> tuple[int, int] | None:
-    """Return the row and column of `lattice` at which a tile starts, if it carries that on."""
+    """Return the row and column of `lattice` at which a tile starts, if its samples fit it."""
     steps = _steps_on(lattice, tile)
     if steps is None or _divisions(lattice, tile) != [1, 1] or (np.rint(steps[:, 1]) != 1).any():
         return None
