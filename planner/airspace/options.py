@@ -26,7 +26,7 @@ from planner.common.options import (
 )
 from planner.common.wording import numbers
 from planner.maps.grid import MAX_SIDE, MAX_STATIONS
-from planner.maps.map_data import HEIGHT_TOLERANCE_M, MapData
+from planner.maps.map_data import LAYER_MATCH_M, MapData
 from planner.maps.obstacle import Obstacle, ZoneSummary
 
 DEFAULT_TOLERANCE_M = 10.0
@@ -173,7 +173,7 @@ class AirspaceOptions:
         inside = [
             layer
             for layer, height_m in enumerate(map_data.heights_m)
-            if low - HEIGHT_TOLERANCE_M <= height_m <= high + HEIGHT_TOLERANCE_M
+            if low - LAYER_MATCH_M <= height_m <= high + LAYER_MATCH_M
         ]
         if not inside:
             raise InputError(

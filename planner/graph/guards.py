@@ -29,7 +29,7 @@ from planner.graph.database import Database, Rows
 from planner.graph.schema import FORMAT, Names, check_name
 from planner.maps.crs import check_latlon, require_place, to_metres
 from planner.maps.grid import Grid
-from planner.maps.map_data import HEIGHT_TOLERANCE_M
+from planner.maps.map_data import LAYER_MATCH_M
 
 _GRID = ("columns", "rows", "cell_size_m", "origin_x_m", "origin_y_m")
 _ENDS: dict[str, tuple[str, Reason]] = {
@@ -114,7 +114,7 @@ class ReadyGraph:
         if not height and len(heights_m) > 1:
             raise InputError(f"The graph has several layers, so give the {end} a height.")
         height_m = (height or heights_m)[0]
-        height_m = next((h for h in heights_m if abs(h - height_m) <= HEIGHT_TOLERANCE_M), height_m)
+        height_m = next((h for h in heights_m if abs(h - height_m) <= LAYER_MATCH_M), height_m)
         if not heights_m[0] <= height_m <= heights_m[-1]:
             raise InputError(
                 f"The {end} is outside the heights of the graph, {heights_m[0]} to "

@@ -23,7 +23,7 @@ from planner.common.options import as_choice, as_flag, option, refusal
 from planner.common.wording import number, numbers
 from planner.formats.tables.options import TableOptions, as_table, is_frame
 from planner.maps.crs import check_latlon, require_place, to_latlon, to_metres
-from planner.maps.map_data import HEIGHT_TOLERANCE_M, MapData
+from planner.maps.map_data import LAYER_MATCH_M, MapData
 from planner.maps.radio_map import RadioMap, data_of
 from planner.maps.units import check_threshold
 from planner.routes.flying import FLIGHT_PARAMETERS, FlightOptions
@@ -232,7 +232,7 @@ def _place_ends(
         if options.height_m is None:
             options = replace(options, height_m=heights_m[0])
         every = [options.height_m or 0.0, *heights_m]
-        if max(every) - min(every) > HEIGHT_TOLERANCE_M:
+        if max(every) - min(every) > LAYER_MATCH_M:
             odd = max(values, key=lambda label: abs([*values[label], every[0]][2] - every[0]))
             raise InputError(
                 f"{odd} is at {number(values[odd][2])} m. "
@@ -302,7 +302,7 @@ def _height(airspace: Airspace, label: str, point: list[float]) -> float:
             )
         return heights_m[0]
     nearest = min(heights_m, key=lambda height_m: abs(height_m - point[2]))
-    if abs(nearest - point[2]) <= HEIGHT_TOLERANCE_M:
+    if abs(nearest - point[2]) <= LAYER_MATCH_M:
         return nearest
     if not heights_m[0] < point[2] < heights_m[-1]:
         raise InputError(
