@@ -96,9 +96,8 @@ FORMATS = {
     "npy": Format(
         "a NumPy array", "maps.npy", "binary", _begins(b"\x93NUMPY"), (".npy",), map="read_npy"),
     "geotiff": Format(
-        "a TIFF", "maps.geotiff", "binary", lambda head: head.startswith(TIFF_MARKS), (".tif",
-        ".tiff"),
-        map="read_geotiff"),
+        "a TIFF", "maps.geotiff", "binary", lambda head: head.startswith(TIFF_MARKS),
+        (".tif", ".tiff"), map="read_geotiff"),
     "png": Format("a PNG", "maps.png", "binary", _begins(b"\x89PNG"), (".png",), map="read"),
     "mat73": Format(
         "a MATLAB file", "maps.mat", "binary", _begins(rb"MATLAB 7\.3|.{512}\x89HDF"),
@@ -123,15 +122,15 @@ FORMATS = {
         "QGC WPL text", "routes.wpl", "text", _begins("(?i)QGC"), (".waypoints",),
         route="waypoints_route", write="waypoints_text", on_earth=True, is_mission=True),
     "geojson": Format(
-        "GeoJSON", "geojson", "json", _has_keys("type", without="waypoints"), (".geojson",),
+        "GeoJSON", "routes.geojson", "json", _has_keys("type", without="waypoints"), (".geojson",),
         route="geojson_route", write="geojson_text", on_earth=True),
     "dji": Format(
         "a DJI mission", "routes.dji", "xml",
         lambda root: root.find(".//missionConfig") is not None,
         (".kmz",), route="dji_route", write="dji_bytes", on_earth=True, is_mission=True),
     "kml": Format(
-        "KML", "kml", "xml", _is_kml,
-        (".kml", ".kmz"), route="kml_route", write="kml_text", on_earth=True),
+        "KML", "routes.kml", "xml", _is_kml, (".kml", ".kmz"),
+        route="kml_route", write="kml_text", on_earth=True),
     "gpx": Format(
         "GPX", "routes.gpx", "xml", lambda root: root.tag == "gpx", (".gpx",),
         route="gpx_route", write="gpx_text", on_earth=True),

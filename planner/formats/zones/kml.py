@@ -10,7 +10,7 @@ import shapely
 
 from planner.common.errors import InputError
 from planner.formats.features import Feature, no_area, place_in, position_of, ring_of, rings_of
-from planner.formats.kml import coordinates_in
+from planner.formats.routes.kml import coordinates_in
 from planner.formats.routes.raw_route import POSITION_FORM
 from planner.formats.zones.geojson import limits_of_feature
 from planner.formats.zones.zone import Reach, Volume, Zone, ZoneFile, zone_of
