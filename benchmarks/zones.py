@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import planner
+from benchmarks.targets import verdict
 
 # The zones are spread over a country of 8° by 6°, and the map of 10 km lies in its middle.
 CENTRE, HALF_SIDES = np.array([10.0, 50.0]), np.array([4.0, 3.0])
@@ -72,8 +73,8 @@ def cpu_seconds(call):
     return min(times)
 
 
-def verdict(ratio, target):
-    return f"{ratio:.1f} times (target {target}: {'met' if ratio <= target else 'MISSED'})"
+def compared(ratio, target):
+    return f"{ratio:.1f} times (target {target}: {verdict(ratio <= target)})"
 
 
 def main():
@@ -97,8 +98,8 @@ def main():
         growth = (plain_s + added_s[1]) / (plain_s + added_s[0])
         print(
             f"{title}: {count:,} zones in {MEGABYTES} MB add {added_s[1]:.2f} s.\n"
-            f"  Beside parsing the JSON: {verdict(added_s[1] / parse_s, 2)}\n"
-            f"  Beside a plan with a tenth of the zones: {verdict(growth, 10)}; "
+            f"  Beside parsing the JSON: {compared(added_s[1] / parse_s, 2)}\n"
+            f"  Beside a plan with a tenth of the zones: {compared(growth, 10)}; "
             f"what they add alone, {added_s[1] / added_s[0]:.1f} times"
         )
 
