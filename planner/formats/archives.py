@@ -31,9 +31,9 @@ ZIP_ERRORS = (
 
 @contextmanager
 def open_zip(file: Path | IO[bytes], source: str, *, max_bytes: int) -> Iterator[zipfile.ZipFile]:
-    """Open a zip that expands to `max_bytes` at most. Damage met in the context is refused.
+    """Open a zip that declares `max_bytes` at most. Damage met in the context is refused.
 
-    The sizes that a zip declares can be trusted, because zipfile reads no further than they say.
+    Read a whole member with `read_member`, which unpacks no more than the zip declares.
     """
     try:
         with zipfile.ZipFile(file) as archive:
@@ -47,6 +47,13 @@ def open_zip(file: Path | IO[bytes], source: str, *, max_bytes: int) -> Iterator
             yield archive
     except ZIP_ERRORS as error:
         raise damaged_zip(source) from error
+
+
+def read_member(archive: zipfile.ZipFile, member: str | zipfile.ZipInfo) -> bytes:
+    """Return a file in a zip. `ZipFile.read` would unpack a gigabyte before it checks the size."""
+    info = archive.getinfo(member) if isinstance(member, str) else member
+    with archive.open(info) as file:
+        return file.read(info.file_size + 1)
 
 
 def gunzip(data: bytes, source: str, *, max_bytes: int) -> bytes:

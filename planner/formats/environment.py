@@ -1,4 +1,4 @@
-"""Settings from the environment or a `.env` file."""
+"""Settings from the environment, or from `.env`, which is decoded like any text that users save."""
 
 import io
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 from planner.common.errors import InputError
 from planner.formats.text import decode, peek, read_bytes
 
-_MAX_DOTENV_BYTES = 1_000_000
+MAX_DOTENV_BYTES = 1_000_000
 
 
 def setting(name: str) -> str:
@@ -22,8 +22,7 @@ def setting(name: str) -> str:
     path = Path(".env")
     if not (path.is_file() and path.stat().st_size):
         return ""
-
-    return _parsed(read_bytes(path, max_bytes=_MAX_DOTENV_BYTES)).get(name) or ""
+    return _parsed(read_bytes(path, max_bytes=MAX_DOTENV_BYTES)).get(name) or ""
 
 
 def planner_home() -> Path:

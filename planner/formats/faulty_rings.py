@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 import shapely
 
+from planner.maps.grid import spans
 from planner.maps.precision import Floats
 
+# An edge meets itself and its neighbours, and an upright wall has each edge twice.
+_MEETINGS_AN_EDGE, _MOST_MEETINGS = 6, 10_000
+_BLOCK_EDGES = 32
 _HAIR = 1e-7  # The width given to a ring with no area, as a share of a degree or a metre.
 _TWIST_REACH = 10  # Times the distance from a crossing to the nearest corner.
 
@@ -18,11 +22,25 @@ def all_it_might_cover(rings: Sequence[Floats]) -> Any:
     What a hole surely holds stays open, unless the rule of odd crossings closes it.
     """
     outline, *holes = rings
+    if is_tangled([shapely.linearrings(ring) for ring in rings]):
+        return shapely.multipoints(np.concatenate(rings)).convex_hull.buffer(_HAIR)
     area = shapely.union_all([_enclosed(outline), _doubtful(outline)])
-    for hole in holes:
-        area = area.difference(_by_odd_crossings([hole]).difference(_doubtful(hole)))
-    area = area.union(_by_odd_crossings(rings))
+    sure_holes = [_by_odd_crossings([hole]).difference(_doubtful(hole)) for hole in holes]
+    area = area.difference(shapely.union_all(sure_holes)).union(_by_odd_crossings(rings))
     return shapely.linearrings(outline).buffer(_HAIR) if area.is_empty else area
+
+
+def is_tangled(lines: Sequence[Any]) -> bool:
+    """Tell whether lines meet so often that finding what they enclose would take too long."""
+    corners, line = shapely.get_coordinates(lines, return_index=True)
+    is_edge = (np.diff(line) == 0) & np.diff(corners, axis=0).any(axis=1)
+    edges = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)[is_edge])
+    tree, meetings = shapely.STRtree(edges), 0
+    for block in spans(0, len(edges), _BLOCK_EDGES):
+        meetings += tree.query(edges[block], predicate="intersects").shape[1]
+        if meetings > _MOST_MEETINGS + _MEETINGS_AN_EDGE * len(edges):
+            return True
+    return False
 
 
 def _enclosed(ring: Floats) -> Any:
@@ -38,8 +56,9 @@ def _by_odd_crossings(rings: Sequence[Floats]) -> Any:
     faces = _faces(rings)
     points = shapely.point_on_surface(faces)
     # GEOS tests a point by counting crossings, whether or not the ring is valid.
-    is_in = [shapely.intersects(shapely.Polygon(ring), points) for ring in rings]
-    return shapely.union_all(faces[np.sum(is_in, axis=0) % 2 == 1])
+    polygons = [shapely.Polygon(ring) for ring in rings]
+    inside = shapely.STRtree(points).query(polygons, predicate="intersects")[1]
+    return shapely.union_all(faces[np.bincount(inside, minlength=len(faces)) % 2 == 1])
 
 
 def _doubtful(ring: Floats) -> Any:

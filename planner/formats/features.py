@@ -16,19 +16,17 @@ from pyproj.exceptions import ProjError
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.formats.faulty_rings import all_it_might_cover
-from planner.maps.crs import to_latlon, to_metres
+from planner.maps.crs import WGS84, to_latlon, to_metres
 from planner.maps.grid import MAX_COORDINATE_M
 from planner.maps.obstacle import Obstacle
 from planner.maps.precision import Floats
-
-_HEIGHT_KEYS = ("height", "height_m")
-_METRES_IN = {"": 1.0, "m": 1.0, "ft": 0.3048}
 
 Bounds = tuple[float, float, float, float]
 Shapes = NDArray[Any]  # Of Shapely geometries.
 
 MAX_VERTICES = 4_000_000
 MAX_RADIUS_M = 1_000_000
+ELLIPSOID = Geod(ellps="WGS84")
 
 # An edge no longer than this bends by less than a centimetre when it is projected.
 _STEP_DEGREES = 0.004
@@ -37,7 +35,6 @@ _CIRCLE_ERROR_M = 0.01
 # Shapes are cut this far beyond the map, since a projection fails on the far side of the Earth.
 _REACH_DEGREES = 0.5
 _MOST_NAMED = 3
-WGS84 = Geod(ellps="WGS84")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,21 +81,23 @@ def no_area(where: str, kind: str) -> InputError:
     )
 
 
-def is_number(value: object) -> bool:
+def is_measure(value: object) -> bool:
     """Tell whether a JSON value is a number of a size that a position or a length can have."""
     return type(value) in (int, float) and abs(value) <= MAX_COORDINATE_M  # type: ignore[arg-type]
 
 
 def position_of(value: Any, where: str) -> tuple[float, float]:
     """Return the first two numbers of a position."""
-    if not (type(value) is list and len(value) > 1 and is_number(value[0]) and is_number(value[1])):
+    if not (
+        type(value) is list and len(value) > 1 and is_measure(value[0]) and is_measure(value[1])
+    ):
         raise InputError(f"{where}: {str(value)[:60]} is not a position, which is two numbers.")
     return value[0], value[1]
 
 
 def circle_of(where: str, name: str, centre: Any, radius_m: Any) -> Feature:
     """Return a circle, from a position and a radius as a file gives them."""
-    if not (is_number(radius_m) and 0 < radius_m <= MAX_RADIUS_M):
+    if not (is_measure(radius_m) and 0 < radius_m <= MAX_RADIUS_M):
         raise InputError(f"{where}: a circle needs a radius above 0 and up to 1,000 km.")
     return Feature(where, name, (np.array([position_of(centre, where)], float),), radius_m=radius_m)
 
@@ -111,23 +110,6 @@ def ring_of(positions: Any, where: str) -> Floats:
     if len(set(corners)) < 3:
         raise InputError(f"{where}: a ring needs at least 3 different corners.")
     return np.array(corners[:-1] if corners[0] == corners[-1] else corners, np.float64)
-
-
-def height_in(properties: dict[str, Any], where: str) -> float:
-    """Return the height in metres, from 30, "30", "30 m" or "100 ft"; infinite if there is none."""
-    heights_m = []
-    for key, value in properties.items():
-        text = "" if value is None else str(value).strip().lower()
-        if key.strip().lower() not in _HEIGHT_KEYS or not text:
-            continue
-        match = re.fullmatch(r"(\d{1,9}(?:\.\d*)?) *(m|ft|)", text)
-        if not match or float(match[1]) == 0:
-            raise InputError(
-                f"{where}: the height {str(value)[:40]!r} is not a number of metres above 0, "
-                "as in 30 or 12.5."
-            )
-        heights_m.append(float(match[1]) * _METRES_IN[match[2]])
-    return max(heights_m, default=math.inf)
 
 
 def corners_of(collection: FeatureCollection) -> Floats:
@@ -149,7 +131,7 @@ def declared_crs(collection: FeatureCollection) -> CRS | None:
         # A PROJ string, alone or within WKT, may point at other files.
         if not re.search(r"(?i)=|PARAMETERFILE", collection.crs):
             return CRS.from_user_input(collection.crs)
-    except ProjError:
+    except (ProjError, UnicodeError):
         pass
     raise InputError(
         f"{collection.source} is in the unknown coordinate system {collection.crs[:80]!r}. "
@@ -160,13 +142,15 @@ def declared_crs(collection: FeatureCollection) -> CRS | None:
 def in_wgs84(collection: FeatureCollection) -> FeatureCollection:
     """Return the features in longitude and latitude, if their file declares any other system."""
     crs = declared_crs(collection)
-    if crs is None or crs.equals("EPSG:4326", ignore_axis_order=True):
+    if crs is None or crs.equals(WGS84, ignore_axis_order=True):
         return collection
     step = _STEP_DEGREES if crs.is_geographic else _STEP_M
-    try:
-        transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except ProjError as error:
-        raise InputError(f"{collection.source}: {crs.name} has no place on Earth.") from error
+    transformer = None
+    with suppress(ProjError):
+        if _is_on_earth(crs):
+            transformer = Transformer.from_crs(crs, WGS84, always_xy=True)
+    if transformer is None:
+        raise InputError(f"{collection.source}: {crs.name} has no place on Earth.")
     rings = [ring for feature in collection.features for ring in feature.rings]
     lines = np.array([shapely.linestrings(np.vstack([ring, ring[:1]])) for ring in rings], object)
     is_long = shapely.length(lines) > step
@@ -181,8 +165,10 @@ def in_wgs84(collection: FeatureCollection) -> FeatureCollection:
 
 def from_wgs84(box: Bounds, crs: CRS) -> Bounds | None:
     """Return a box in `crs` round one in degrees, or None if that system does not reach it."""
+    if not _is_on_earth(crs):
+        return None
     with suppress(ProjError):
-        moved = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform_bounds(*box)
+        moved = Transformer.from_crs(WGS84, crs, always_xy=True).transform_bounds(*box)
         if np.isfinite(moved).all() and moved[0] < moved[2]:
             return moved
     return None
@@ -203,7 +189,7 @@ def placed_on_earth(
 
 def each_in_metres(collection: FeatureCollection) -> list[list[Obstacle]]:
     """Return the parts of each feature, whose coordinates are the map's metres already."""
-    features = [_with_circle_drawn(feature, in_degrees=False) for feature in collection.features]
+    features = _with_circles_drawn(collection, in_degrees=False)
     return _obstacles(collection, _polygons(features, mends=collection.mends_rings), None)
 
 
@@ -216,16 +202,14 @@ def each_on_earth(
     """
     for feature in collection.features:
         check_degrees(feature)
-    features = [
-        _unwrapped(_with_circle_drawn(each, in_degrees=True)) for each in collection.features
-    ]
+    features = list(map(_unwrapped, _with_circles_drawn(collection, in_degrees=True)))
     shapes = _polygons(features, mends=collection.mends_rings)
     if may_be_swapped:
         _refuse_swapped(features, shapes, box_in_degrees(crs, bounds_m))
     reach = box_in_degrees(crs, bounds_m, _REACH_DEGREES)
     if collection.edges_may_curve:
         near = np.flatnonzero(shapely.dwithin(shapes, reach, shapely.length(shapes) / 4))
-        _check_vertices(shapes[near], _STEP_DEGREES, collection.source)
+        check_vertices(shapely.length(shapes[near]).sum() / _STEP_DEGREES, collection.source)
         for index in near:
             shapes[index] = _either_way(features[index], shapes[index])
 
@@ -268,6 +252,11 @@ def check_degrees(feature: Feature) -> None:
     )
 
 
+def _is_on_earth(crs: CRS) -> bool:
+    """PROJ would also convert from a system of altitudes alone, or of the Earth's three axes."""
+    return crs.is_geographic or crs.is_projected
+
+
 def _swapped(feature: Feature, evidence: str) -> InputError:
     return InputError(
         f"{feature.where} seems to have latitude and longitude swapped: {evidence}. GeoJSON and "
@@ -308,6 +297,18 @@ def sides_for(radius_m: float) -> int:
     return min(max(sides, 16), 2048)
 
 
+def check_vertices(count: float, source: str) -> None:
+    """Refuse a file whose circles, arcs or long edges would be drawn with too many vertices."""
+    if count > MAX_VERTICES:
+        raise InputError(f"{source} is too large: cut it to the area that you fly in.")
+
+
+def _with_circles_drawn(collection: FeatureCollection, *, in_degrees: bool) -> list[Feature]:
+    radii_m = (each.radius_m for each in collection.features if each.radius_m)
+    check_vertices(sum(map(sides_for, radii_m)), collection.source)
+    return [_with_circle_drawn(each, in_degrees=in_degrees) for each in collection.features]
+
+
 def _with_circle_drawn(feature: Feature, *, in_degrees: bool) -> Feature:
     """Give a circle a ring: outside it, or inside it for an inclusion fence."""
     if (radius_m := feature.radius_m) is None:
@@ -318,7 +319,7 @@ def _with_circle_drawn(feature: Feature, *, in_degrees: bool) -> Feature:
     bearings, centre = np.linspace(0, 360, sides, endpoint=False), feature.rings[0]
     if in_degrees:
         lon, lat = np.repeat(centre, sides, axis=0).T
-        ring = np.column_stack(WGS84.fwd(lon, lat, bearings, np.full(sides, radius_m))[:2])
+        ring = np.column_stack(ELLIPSOID.fwd(lon, lat, bearings, np.full(sides, radius_m))[:2])
     else:
         angles = np.radians(bearings)
         ring = centre + radius_m * np.column_stack([np.sin(angles), np.cos(angles)])
@@ -366,7 +367,7 @@ def _either_way(feature: Feature, shape: Any) -> Any:
         for start, end in zip(ring.tolist(), np.roll(ring, -1, axis=0).tolist(), strict=True):
             corners.append(start)
             if between := int(math.dist(start, end) / _STEP_DEGREES):
-                corners += WGS84.npts(start[0], start[1], end[0], end[1], between)
+                corners += ELLIPSOID.npts(start[0], start[1], end[0], end[1], between)
         rings.append(np.array(corners))
     if sum(map(len, rings)) == sum(map(len, feature.rings)):
         return shape
@@ -393,13 +394,8 @@ def _polygons(features: Sequence[Feature], *, mends: bool) -> Shapes:
     return shapes
 
 
-def _check_vertices(shapes: Shapes, step: float, source: str) -> None:
-    if shapely.length(shapes).sum() / step > MAX_VERTICES:
-        raise InputError(f"{source} is too large: cut it to the area that you fly in.")
-
-
 def _densified(shapes: Shapes, step: float, source: str) -> Shapes:
-    _check_vertices(shapes, step, source)
+    check_vertices(shapely.length(shapes).sum() / step, source)
     return np.asarray(shapely.segmentize(shapes, step))
 
 

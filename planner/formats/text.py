@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from planner.common import progress
 from planner.common.errors import InputError
 
 MAX_TEXT_BYTES = 200_000_000
+MAX_DEPTH = 100  # Of the nesting in JSON and XML.
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -21,14 +23,19 @@ _MARKS = (
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _NEXT_VALUE = re.compile(r"[^\s,]")
+# An escaped backslash, a pair of surrogates, or else one alone, which cannot be written as UTF-8.
+_SURROGATES = re.compile(r"(?i)(\\\\|\\ud[89ab]..\\ud[c-f]..)|\\ud[89a-f]..")
+_AS_SQUARE_BRACKETS = bytes.maketrans(b"{}", b"[]")
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _HEAD_BYTES = 4096
 
 
 def read_bytes(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
     """Return a whole file, or a whole pipe, unless it is larger than `max_bytes`."""
-    if path.is_file() and path.stat().st_size > max_bytes:
+    is_file = os.path.isfile(path)  # noqa: PTH113 (Path's raises where access is denied)
+    if is_file and path.stat().st_size > max_bytes:
         raise too_large(str(path), max_bytes)
-    data = read_head(path, path.stat().st_size if path.is_file() else max_bytes + 1)
+    data = read_head(path, path.stat().st_size if is_file else max_bytes + 1)
     if len(data) > max_bytes:
         raise too_large(str(path), max_bytes)
     return data
@@ -36,7 +43,7 @@ def read_bytes(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
 
 def read_head(path: Path, size: int = _HEAD_BYTES) -> bytes:
     """Return a file's first bytes. A file that is missing, unreadable or empty is refused."""
-    if path.is_dir():
+    if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{path} is a folder; name a file.")
     try:
         with path.open("rb") as file:
@@ -100,6 +107,8 @@ def read_json(path: Path) -> Any:
 
 def parse_json_lines(text: str, source: str) -> list[Any]:
     """Return the values of JSON text: one, or one after another as in JSON lines."""
+    if "\\ud" in text or "\\uD" in text:
+        text = _SURROGATES.sub(lambda found: found[1] or "\ufffd", text)
     values, decoder, at = [], json.JSONDecoder(), 0
     try:
         while start := _NEXT_VALUE.search(text, at):
@@ -109,11 +118,34 @@ def parse_json_lines(text: str, source: str) -> list[Any]:
         is_cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the JSON is cut off" if is_cut else f"this is not valid JSON ({error.msg})"
         raise InputError(f"{source}, line {error.lineno}: {cause}.") from error
-    except (RecursionError, ValueError) as error:
-        raise InputError(f"{source} is nested too deeply, or has a number too long.") from error
+    except RecursionError as error:
+        raise too_deep(source) from error
+    except ValueError as error:
+        raise InputError(f"{source} has a number too long to read.") from error
     if not values:
         raise InputError(f"{source} is empty.")
+    check_json_depth(text.encode(), source)
     return values
+
+
+def check_json_depth(data: bytes, source: str) -> None:
+    """Refuse valid JSON whose values are nested too deeply to walk or to print.
+
+    The brackets are counted in the text, since walking the values takes longer than parsing them.
+    """
+    if b"\\" in data:
+        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = data.translate(_AS_SQUARE_BRACKETS, _NOT_STRUCTURE).replace(b'""', b"")
+    brackets = b"".join(marks.split(b'"')[::2])
+    for _ in range(MAX_DEPTH):
+        brackets = brackets.replace(b"[]", b"")
+    if b"[]" in brackets:
+        raise too_deep(source)
+
+
+def too_deep(source: str) -> InputError:
+    """Return the error for JSON or XML past the limit of nesting."""
+    return InputError(f"{source} is nested too deeply: the limit is {MAX_DEPTH} levels.")
 
 
 def too_large(source: str, max_bytes: int) -> InputError:

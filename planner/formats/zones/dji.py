@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from planner.common.errors import InputError
-from planner.formats.features import is_number
+from planner.formats.features import is_measure
 from planner.formats.zones.limits import Limits, above
 from planner.formats.zones.zone import Volume, Zone
 
@@ -36,6 +36,6 @@ def limits_in(facts: Mapping[str, Any]) -> Limits | None:
     if "level" not in facts or "height" not in facts:
         return None
     is_limit, is_geo = str(facts["level"]) == str(_ALTITUDE_ZONE), facts.keys() & _GEO_MARKS
-    if is_limit and is_geo and is_number(height_m := facts["height"]):
+    if is_limit and is_geo and is_measure(height_m := facts["height"]):
         return above(height_m, f"{height_m:g} m")
     return Limits() if is_limit or is_geo else None

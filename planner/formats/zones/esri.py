@@ -32,7 +32,7 @@ def read(document: Mapping[str, Any], source: str, reach: Reach) -> ZoneFile:
 
 def _geometry(geometry: Any) -> Any:
     """Group rings into polygons. An outline runs clockwise, and its holes follow it."""
-    with suppress(TypeError, LookupError):
+    with suppress(TypeError, LookupError, OverflowError):
         polygons: list[list[Any]] = []
         for ring in geometry["rings"]:
             is_hole = polygons and sum((b[0] - a[0]) * (b[1] + a[1]) for a, b in pairwise(ring)) < 0

@@ -15,7 +15,7 @@ def limits_in(facts: Mapping[str, Any]) -> Limits | None:
     """Return what a square of the grid closes: all above the height that can be authorised."""
     if "ceiling" not in facts or not facts.keys() & _MARKS:
         return None
-    with suppress(TypeError, ValueError):
+    with suppress(TypeError, ValueError, OverflowError):
         ceiling = float(facts["ceiling"])
         if str(facts.get("unit")).lower() in ("m", "meters", "metres"):
             return above(ceiling, f"{ceiling:g} m")

@@ -13,7 +13,6 @@ from planner.common.errors import InputError
 from planner.formats.features import (
     Feature,
     circle_of,
-    height_in,
     no_area,
     place_in,
     position_of,
@@ -21,7 +20,7 @@ from planner.formats.features import (
 )
 from planner.formats.geojson import crs_in, features_in
 from planner.formats.zones import dji, ed318, faa
-from planner.formats.zones.limits import Limit, Limits, folded, limits_in
+from planner.formats.zones.limits import Limit, Limits, folded, height_in, limits_in
 from planner.formats.zones.zone import Reach, Volume, ZoneFile, name_in, zone_of
 
 # How deep lines of positions lie in a geometry's coordinates.
@@ -71,7 +70,7 @@ def is_far(geometry: Any, properties: Mapping[str, Any], reach: Reach) -> bool:
         for _ in range(_DEPTHS[kind]):
             lines = [line for part in lines for line in part]
         return bool(lines) and all(map(reach.misses, lines))
-    except (TypeError, LookupError, RecursionError):
+    except (TypeError, LookupError):
         return False
 
 
@@ -82,7 +81,7 @@ def limits_of_feature(properties: Mapping[str, Any], where: str) -> Limits:
     limits = limits_in(folded(nested) if isinstance(nested, dict) else facts) or limits_in(facts)
     if not limits and (ceiling := faa.limits_in(facts) or dji.limits_in(facts)):
         return ceiling
-    if math.isinf(height_m := height_in(dict(properties), where)):
+    if math.isinf(height_m := height_in(properties, where)):
         return limits or Limits()
     if limits is None:
         return Limits(top=Limit(height_m, "ground", f"{height_m:g} m AGL"))

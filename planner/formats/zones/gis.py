@@ -15,11 +15,13 @@ import shapely
 
 from planner.common.errors import InputError
 from planner.common.extras import require
-from planner.formats.archives import open_zip
+from planner.formats.archives import open_zip, read_member
 from planner.formats.registry import GEOPACKAGE_MARK, MAX_ZONES_BYTES, SHAPEFILE_MARK
 from planner.formats.text import damaged, read_bytes
 from planner.formats.zones.geojson import read_features
 from planner.formats.zones.zone import Reach, ZoneFile
+
+MAX_UNPACKED_BYTES = 400_000_000
 
 _PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
@@ -38,11 +40,11 @@ def read_shapefile(path: Path, source: str, reach: Reach) -> Iterator[ZoneFile]:
 def read_zipped(path: Path, source: str, reach: Reach) -> Iterator[ZoneFile]:
     """Yield the zones of each Shapefile in a zip."""
     data = io.BytesIO(read_bytes(path, max_bytes=MAX_ZONES_BYTES))
-    with open_zip(data, source, max_bytes=4 * MAX_ZONES_BYTES) as archive:
+    with open_zip(data, source, max_bytes=MAX_UNPACKED_BYTES) as archive:
         names = {name.lower(): name for name in archive.namelist() if "__MACOSX" not in name}
         sets = {
             names[name]: {
-                suffix: archive.read(names[name[:-4] + suffix])
+                suffix: read_member(archive, names[name[:-4] + suffix])
                 for suffix in _PARTS
                 if name[:-4] + suffix in names
             }
@@ -91,7 +93,8 @@ def _layers(parts: Mapping[str, bytes], source: str, reach: Reach) -> Iterator[Z
     if not tables:
         yield ZoneFile(source)
     for name, (meta, _, outlines, columns) in zip(names, tables, strict=True):
-        values = [column.tolist() for column in columns]
+        # pyogrio gives NaN for a number that is not set.
+        values = [[None if each != each else each for each in one.tolist()] for one in columns]
         features = (
             {
                 "properties": {

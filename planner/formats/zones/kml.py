@@ -9,7 +9,16 @@ from xml.etree.ElementTree import Element
 import shapely
 
 from planner.common.errors import InputError
-from planner.formats.features import Feature, no_area, place_in, position_of, ring_of, rings_of
+from planner.formats.faulty_rings import all_it_might_cover, is_tangled
+from planner.formats.features import (
+    Feature,
+    is_measure,
+    no_area,
+    place_in,
+    position_of,
+    ring_of,
+    rings_of,
+)
 from planner.formats.routes.kml import coordinates_in
 from planner.formats.routes.raw_route import POSITION_FORM
 from planner.formats.zones.geojson import limits_of_feature
@@ -45,7 +54,7 @@ def read(root: Element, source: str, reach: Reach) -> ZoneFile:
     file, pins = ZoneFile(source, edges_may_curve=True), []
     for each in placemarks:
         shapes = [shape for shape in each.element.iter() if shape.tag in _SHAPES]
-        if shapes and all(_is_far(shape, reach) for shape in shapes):
+        if _are_far(shapes, reach):
             file.far.append(each.properties)
         elif shapes and all(shape.tag == "Point" for shape in shapes):
             pins.append(each)
@@ -72,9 +81,10 @@ def _placemarks(root: Element, source: str) -> Iterator[_Placemark]:
         yield _Placemark(element, where, name or f"placemark {number}", data | {"name": name})
 
 
-def _is_far(shape: Element, reach: Reach) -> bool:
+def _are_far(shapes: list[Element], reach: Reach) -> bool:
+    """Judge a placemark's shapes together, since walls that are each far may enclose the map."""
     try:
-        return reach.misses(_positions(shape, ""))
+        return reach.misses([corner for shape in shapes for corner in _positions(shape, "")])
     except InputError:
         return False
 
@@ -126,8 +136,11 @@ def _enclosed_by(lines: list[Positions], polygons: list[Any], where: str) -> lis
     """Return the polygons that walls and open paths make. Refuse a line that belongs to none."""
     if not (lines := [line for line in lines if line]):
         return []
-    drawn = shapely.union_all([_line(line) for line in lines])
-    known = shapely.union_all([shapely.make_valid(shapely.Polygon(rings[0])) for rings in polygons])
+    # The walls of each storey repeat the same lines.
+    if is_tangled(paths := list(dict.fromkeys(map(_line, lines)))):
+        raise InputError(f"{where} has lines that cross too often to enclose an area.")
+    drawn = shapely.union_all(paths)
+    known = shapely.union_all([all_it_might_cover(rings[:1]) for rings in polygons])
     faces = shapely.get_parts(shapely.polygonize([drawn]))
     if not shapely.union_all([known, *faces]).buffer(1e-7).covers(drawn) or drawn.is_empty:
         raise no_area(where, "LineString")
@@ -149,7 +162,7 @@ def _positions(shape: Element, where: str) -> Positions:
             position = [float(part) for part in corner.split(",")]
         except ValueError:
             position = []
-        if len(position) not in (2, 3) or not math.isfinite(sum(position)):
+        if len(position) not in (2, 3) or not all(map(is_measure, position)):
             raise InputError(f"{where}: {corner[:60]!r} is not {POSITION_FORM}.")
         positions.append(position[:2])
     return positions

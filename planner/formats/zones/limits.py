@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
+from planner.common.errors import InputError
 from planner.common.wording import number
 
 Reference = Literal["ground", "sea", "ellipsoid", "pressure", "unknown"]
@@ -105,9 +106,27 @@ def limits_of(floor: str | None, top: str | None, unit: str = "", reference: str
     return Limits(GROUND if is_on_ground else low, NO_TOP if high.metres >= _NO_TOP_M else high)
 
 
+def height_in(properties: Mapping[str, Any], where: str) -> float:
+    """Return a zone's "height" in metres, from 30, "30 m" or "100 ft"; infinite if it has none."""
+    heights_m = []
+    for key, value in properties.items():
+        text = "" if value is None else str(value).strip().lower()
+        if key.strip().lower() not in ("height", "height_m") or not text:
+            continue
+        match = re.fullmatch(r"(\d{1,9}(?:\.\d*)?) *(m|ft|)", text)
+        if not match or float(match[1]) == 0:
+            raise InputError(
+                f"{where}: the height {str(value)[:40]!r} is not a number of metres above 0, "
+                "as in 30 or 12.5."
+            )
+        heights_m.append(float(match[1]) * (FOOT_M if match[2] == "ft" else 1))
+    return max(heights_m, default=math.inf)
+
+
 def above(metres: float, text: str) -> Limits:
     """Return the limits of all that lies above the highest height allowed."""
-    return Limits(Limit(metres + 1e-6, "ground", f"{text} AGL") if metres > 0 else GROUND)
+    is_height = 0 < metres < math.inf
+    return Limits(Limit(metres + 1e-6, "ground", f"{text} AGL") if is_height else GROUND)
 
 
 def altitude_range_m(limit: Limit) -> tuple[float, float]:
@@ -131,11 +150,16 @@ def _text_in(facts: Mapping[str, Any], side: str) -> str | None:
         return None
     # Text may name its own unit and reference.
     text = str(value).strip()
-    if match := _LIMIT.fullmatch(text.upper()):
+    if match := _as_limit(text):
         unit = "" if match["level"] else match["unit"] or unit or ""
         reference = match["reference"] or reference or ""
         return f"{match['level'] or ''}{match['value']} {unit} {reference}"
     return text
+
+
+def _as_limit(text: str) -> re.Match[str] | None:
+    """Match a limit in any case, whose thousands may be grouped by commas."""
+    return _LIMIT.fullmatch(re.sub(r"(?<=\d),(?=\d{3}(?!\d))", "", text.upper()))
 
 
 def _limit(text: str | None, absent: Limit, unit: str, reference: str) -> Limit:
@@ -143,7 +167,7 @@ def _limit(text: str | None, absent: Limit, unit: str, reference: str) -> Limit:
     is_open = _REFERENCES.get(text) == "ground" if absent == GROUND else text.startswith("UNL")
     if is_open or not text:
         return absent
-    if not (match := _LIMIT.fullmatch(re.sub(r"(?<=\d),(?=\d{3}\b|\d{3}\D)", "", text))):
+    if not (match := _as_limit(text)):
         return Limit(absent.metres, "unknown", repr(text[:40]))
     value, unit = float(match["value"]), match["unit"] or unit
     if match["level"] or unit == "FL":

@@ -14,7 +14,16 @@ import shapely
 from aerofiles.openair.reader import LowLevelReader
 
 from planner.common.errors import InputError
-from planner.formats.features import MAX_RADIUS_M, WGS84, Feature, circle_of, ring_of, sides_for
+from planner.formats.features import (
+    ELLIPSOID,
+    MAX_RADIUS_M,
+    Feature,
+    check_vertices,
+    circle_of,
+    is_measure,
+    ring_of,
+    sides_for,
+)
 from planner.formats.zones.limits import limits_of
 from planner.formats.zones.times import Period, period_between
 from planner.formats.zones.zone import Reach, Volume, ZoneFile, name_in, zone_of
@@ -36,19 +45,26 @@ class _Arc:
     radii_m: tuple[float, float]
     is_clockwise: bool
 
+    @property
+    def sweep(self) -> float:
+        sign = 1 if self.is_clockwise else -1
+        return sign * (sign * (self.bearings[1] - self.bearings[0]) % 360 or 360)
+
+    @property
+    def sides(self) -> int:
+        return math.ceil(abs(self.sweep) / 360 * sides_for(max(self.radii_m)))
+
     def corners(self, *, is_convex: bool) -> list[Position]:
         """Return corners that lie outside the zone, whichever radius a program takes."""
-        sign = 1 if self.is_clockwise else -1
-        sweep = sign * (sign * (self.bearings[1] - self.bearings[0]) % 360 or 360)
-        sides = sides_for(max(self.radii_m))
-        radius_m = max(self.radii_m) / math.cos(math.pi / sides) if is_convex else min(self.radii_m)
-        turns = np.linspace(0, sweep, math.ceil(abs(sweep) / 360 * sides) + 1)
-        bearings = self.bearings[0] + np.concatenate([[0], turns, [sweep]])
+        outer_m = max(self.radii_m) / math.cos(math.pi / sides_for(max(self.radii_m)))
+        radius_m = outer_m if is_convex else min(self.radii_m)
+        turns = np.linspace(0, self.sweep, self.sides + 1)
+        bearings = self.bearings[0] + np.concatenate([[0], turns, [self.sweep]])
         radii_m = np.concatenate(
             [self.radii_m[:1], np.full(len(turns), radius_m), self.radii_m[1:]]
         )
         lon, lat = np.repeat([self.centre], len(bearings), axis=0).T
-        lon, lat, _ = WGS84.fwd(lon, lat, bearings, radii_m)
+        lon, lat, _ = ELLIPSOID.fwd(lon, lat, bearings, radii_m)
         # Nine decimals make an end the same corner as the point that a file repeats there.
         return list(np.column_stack([lon, lat]).round(9).tolist())
 
@@ -74,15 +90,13 @@ class _Record:
                 self.centre = [lon, lat]
             case {"type": "V", "name": "D", "value": is_clockwise}, _:
                 self.is_clockwise = is_clockwise
-            case {"type": "AA"}, _:
-                self.periods.append(period_between(line.get("start"), line.get("end")))
             case {"type": "DC", "value": miles}, list(centre):
                 self.circles.append((centre, miles * _NAUTICAL_MILE_M))
             case {"type": "DA", "radius": miles, "start": start, "end": end}, list(centre):
                 self._add_arc(centre, (start, end), (miles * _NAUTICAL_MILE_M,) * 2)
             case {"type": "DB", "start": start, "end": end}, list(centre):
                 first, last = (
-                    WGS84.inv(centre[0], centre[1], lon, lat) for lat, lon in (start, end)
+                    ELLIPSOID.inv(centre[0], centre[1], lon, lat) for lat, lon in (start, end)
                 )
                 self._add_arc(centre, (first[0], last[0]), (first[2], last[2]))
             case {"type": "DY", "value": [lat, lon]}, _:
@@ -91,9 +105,12 @@ class _Record:
             case {"type": "DA" | "DB" | "DC"}, _:
                 raise ValueError("no centre")
 
+    @property
+    def arcs(self) -> list[_Arc]:
+        return [each for each in self.outline if isinstance(each, _Arc)]
+
     def is_far(self, reach: Reach) -> bool:
-        arcs = [(each.centre, max(each.radii_m)) for each in self.outline if isinstance(each, _Arc)]
-        rounds = arcs + self.circles
+        rounds = [(arc.centre, max(arc.radii_m)) for arc in self.arcs] + self.circles
         positions = [each for each in self.outline if isinstance(each, list)]
         positions += [centre for centre, _ in rounds]
         return reach.misses(positions, max((radius_m for _, radius_m in rounds), default=0))
@@ -101,7 +118,9 @@ class _Record:
     def _add_arc(
         self, centre: Position, bearings: tuple[float, float], radii_m: tuple[float, float]
     ) -> None:
-        if not (all(0 < each <= MAX_RADIUS_M for each in radii_m) and math.isfinite(sum(bearings))):
+        if not (
+            all(0 < each <= MAX_RADIUS_M for each in radii_m) and all(map(is_measure, bearings))
+        ):
             raise ValueError("no arc")
         self.outline.append(_Arc(centre, bearings, radii_m, self.is_clockwise))
 
@@ -111,10 +130,13 @@ def read(text: str, source: str, reach: Reach) -> ZoneFile:
     file, records = ZoneFile(source, edges_may_curve=True), list(_records(text))
     if not any(record.properties for record in records):
         raise InputError(f"{source} is not a file of zones: OpenAir starts each with a line AC.")
+    vertices = 0
     for record in records:
         if record.is_far(reach):
             file.far.append(record.properties)
             continue
+        vertices += sum(arc.sides for arc in record.arcs)
+        check_vertices(vertices, source)
         name = name_in(record.properties) or f"the zone at line {record.line}"
         reader = partial(_volumes, record, f"{source}, line {record.line} ({name[:60]!r})", name)
         periods = () if Period() in record.periods else tuple(record.periods)
@@ -136,10 +158,13 @@ def _records(text: str) -> Iterator[_Record]:
             record.properties[_HEADERS[kind]] = value
         elif kind in _TERRAIN:
             is_terrain = True
-        elif (kind == "AA" or kind[:1] in ("D", "V")) and not is_terrain:
+        elif kind == "AA":  # aerofiles would end a period at the start of its last day.
+            start, slash, end = value.partition("/")
+            record.periods.append(period_between(start, end) if slash else Period())
+        elif kind[:1] in ("D", "V") and not is_terrain:
             try:
                 record.add(parser.parse_line(f"{kind} {value.upper()}"))
-            except (ValueError, TypeError, AttributeError):
+            except (ValueError, TypeError, AttributeError, OverflowError):
                 record.fault = record.fault or f"line {number}, {line.strip()[:60]!r}"
                 if kind == "V":
                     record.centre = None

@@ -147,7 +147,8 @@ class _Findings:
         if is_on_map:
             texts = dict.fromkeys(limits.text for limits in every)
             self.applied.append((zone.name, "; ".join(texts) + dates))
-            for doubt in {self._doubt(limit) for limits in every for limit in limits} - {""}:
+            doubts = {self._doubt(limit) for limits in every for limit in limits}
+            for doubt in sorted(doubts - {""}):
                 self.doubts[doubt].append(zone.name)
 
     def _between(self, part: Obstacle, limits: Limits, words: str) -> Obstacle:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+import shapely
+
 from planner.common.errors import InputError
 from planner.formats.features import (
     Bounds,
@@ -17,6 +19,7 @@ from planner.formats.features import (
 )
 from planner.formats.zones.limits import Limits, folded
 from planner.formats.zones.times import Period, periods_in
+from planner.maps.crs import WGS84
 
 RESTRICTIONS = ("PROHIBITED", "REQ_AUTHORISATION", "CONDITIONAL", "NO_RESTRICTION", "USPACE")
 
@@ -84,8 +87,6 @@ class Reach:
         """Return the reach of a map, for a file in WGS 84."""
         if crs is None:
             return cls()
-        import shapely
-
         parts = shapely.bounds(shapely.get_parts(box_in_degrees(crs, bounds_m, _NEAR_DEGREES)))
         west, south, east, north = parts[len(parts) // 2].tolist()
         # A zone with latitude and longitude swapped is kept, to be refused.
@@ -94,11 +95,7 @@ class Reach:
     def within(self, crs: str | None, source: str) -> "Reach":
         """Return the same reach for a file that declares a coordinate system."""
         declared = declared_crs(FeatureCollection(source, (), crs))
-        if (
-            not self.boxes
-            or declared is None
-            or declared.equals("EPSG:4326", ignore_axis_order=True)
-        ):
+        if not self.boxes or declared is None or declared.equals(WGS84, ignore_axis_order=True):
             return self
         box = from_wgs84(self.boxes[(len(self.boxes) - 1) // 2], declared)
         return Reach((box,) if box else (), in_degrees=False)

@@ -1,9 +1,10 @@
 import codecs
+import json
 
 import pytest
 
 from planner.common.errors import InputError
-from planner.formats.text import decode, read_json, read_text
+from planner.formats.text import decode, parse_json_lines, read_json, read_text
 
 TEXT = "name=Zürich €\nheight=60\n"
 
@@ -40,7 +41,12 @@ def test_what_is_not_text_is_refused_by_line(data, message):
 
 def test_missing_files_folders_and_large_files_are_refused(tmp_path):
     (tmp_path / "large").write_bytes(b"x" * 11)
-    for name, message in [("none", "no file"), (".", "a folder"), ("large", "too large")]:
+    for name, message in [
+        ("none", "no file"),
+        (".", "a folder"),
+        ("n" * 300, "Cannot read|no file"),
+        ("large", "too large"),
+    ]:
         with pytest.raises(InputError, match=message):
             read_text(tmp_path / name, max_bytes=10)
 
@@ -64,3 +70,15 @@ def test_bad_json_is_refused(tmp_path, text, message):
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(InputError, match=message):
         read_json(tmp_path / "a.json")
+
+
+def test_json_may_be_100_levels_deep_whatever_its_texts_hold():
+    texts = json.dumps(["[" * 200 + "]" * 200, '"[[', "\\", ""])
+    assert parse_json_lines("[" * 99 + texts + "]" * 99, "f")
+    with pytest.raises(InputError, match="100 levels"):
+        parse_json_lines("[" * 100 + texts + "]" * 100, "f")
+
+
+def test_half_of_a_surrogate_pair_is_replaced_so_that_the_name_can_be_written():
+    names = ["cut \ud83d", "\ude00", "whole \U0001f600", "\\ud83d"]
+    assert parse_json_lines(json.dumps(names), "f") == [["cut \ufffd", "\ufffd", *names[2:]]]

@@ -12,7 +12,11 @@ import pyogrio.raw
 import pytest
 import shapely
 from pyproj import Transformer
-from tests.unit.formats.test_zones import (
+
+import planner
+from planner.airspace.options import AirspaceOptions
+from planner.maps.radio_map import data_of
+from tests.unit.formats.zones.test_zones import (
     BOW_TIE,
     HOLE,
     MUNICH,
@@ -24,10 +28,6 @@ from tests.unit.formats.test_zones import (
     kml,
     shape_of,
 )
-
-import planner
-from planner.airspace.options import AirspaceOptions
-from planner.maps.radio_map import data_of
 
 YARD, MIDDLE = degrees(OUTER), degrees([[250, 200]])[0]
 FAR = [[13, 49], [13.1, 49], [13.1, 49.1], [13, 49]]
@@ -116,6 +116,9 @@ POLYGON = {"type": "Polygon", "coordinates": [YARD]}
         (feature(YARD, FLOOR="Surface", CEILING="400' AGL", UNIT="Feet"), (-math.inf, 121.92)),
         (feature(YARD, CEILING=200, UNIT="Feet"), (60.96, math.inf)),
         (feature(YARD, CEILING=0, UNIT="Feet"), ALL),
+        (feature(YARD, CEILING="inf", UNIT="Feet"), ALL),
+        (feature(YARD, CEILING=10**400, UNIT="Feet"), ALL),
+        (feature(YARD, **layer("1,000", "AGL", "2,000", "AMSL", uom="FT")), (304.8, 109.6)),
         (feature(YARD, ceiling=200), ALL),
         (feature(YARD, upper=100, unit="FL"), (-math.inf, 3048 * 1.1 - 100)),
         (feature(YARD, upper=3, height=60), ALL),
@@ -319,6 +322,11 @@ def test_openair_with_a_long_header_and_lines_that_do_not_matter(options):
         options(text.replace("DC 0.1", "DC wide"))
 
 
+@pytest.mark.parametrize(("at", "count"), [("2026-06-02T18:00Z", 1), ("2026-06-03T12:00Z", 0)])
+def test_an_openair_period_lasts_to_the_end_of_its_last_day(options, at, count):
+    assert len(options(openair("AA 2026-06-01/2026-06-02", *CIRCLE), at=at).zones) == count
+
+
 def test_a_flight_may_be_in_any_of_djis_areas(save):
     areas = [degrees(np.add(OUTER, shift)) for shift in ([0, 0], [-500, -400], [9e4, 0])]
     features = [{**feature(ring, enable=True), "geofence_type": "dfence"} for ring in areas]
@@ -373,6 +381,13 @@ def test_kml_as_people_draw_it(options, placemarks):
     assert shape_of(zone).hausdorff_distance(shapely.Polygon(OUTER)) < 0.01
 
 
+def test_walls_that_are_each_far_from_the_map_still_enclose_it(options):
+    corners = degrees(np.multiply([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]], 20_000))
+    walls = [("LinearRing", [a, b, b, a, a]) for a, b in pairwise(corners)]
+    (zone,) = options(f"<kml>{shapes_in_kml(*walls * 100)}</kml>").zones
+    assert shape_of(zone).contains(shapely.box(-500, -500, 500, 500))
+
+
 @pytest.mark.parametrize("shape", [("Point", degrees([[0, 0]])), ("LineString", YARD[:3])])
 def test_a_lone_pin_or_an_open_path_is_refused(options, shape):
     with pytest.raises(planner.InputError, match=f"is a {shape[0]}"):
@@ -402,6 +417,18 @@ def test_gis_files_in_a_projection(options, tmp_path, suffix, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyogrio", None)
     with pytest.raises(planner.InputError, match=r"pip install .*\[gis\]"):
         options(path)
+
+
+def test_a_shapefile_with_a_blank_height_closes_every_height(options, tmp_path):
+    outlines, path = shapely.to_wkb([shapely.Polygon(YARD)] * 2), tmp_path / "yard.shp"
+    heights = [np.array([30, np.nan])]
+    pyogrio.raw.write(path, outlines, heights, ["height"], geometry_type="Polygon", crs="EPSG:4326")
+    assert [zone.height_m for zone in options(path).zones] == [30, math.inf]
+
+
+def test_a_system_of_altitudes_alone_places_no_zone(options):
+    with pytest.raises(planner.InputError, match="no place on Earth"):
+        options(collection(feature(YARD), crs="EPSG:5773"))
 
 
 def test_a_zip_whose_shp_is_something_else_is_refused(options, tmp_path):
