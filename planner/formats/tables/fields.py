@@ -16,8 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.common.errors import InputError
+from planner.formats.text import too_large
 from planner.maps.precision import Floats, Ints, Mask
 
+MAX_TABLE_BYTES = 1_000_000_000
 MAX_FIELDS = 200_000_000
 
 # The ASCII unit separator stands between fields once quotes have been taken off.
@@ -87,7 +89,8 @@ class Fields:
         """Return the rows whose fields equal those of `row`."""
         start, stop = self._edges[self._first[row : row + 2]]
         rows = map(int, self.rows_starting(self.data[start + 1 : stop + 1]))
-        return [other for other in rows if self.row(other) == self.row(row)]
+        fields = self.row(row)
+        return [other for other in rows if self.row(other) == fields]
 
     def is_empty(self) -> Mask:
         """Return which rows hold nothing but separators and spaces."""
@@ -166,6 +169,9 @@ def join_rows(rows: Iterable[tuple[int, Sequence[str]]], source: str) -> Fields:
     """Return rows that are already split, each given with its line number, as `Fields`."""
     text, lines = io.BytesIO(), array("i")
     for line, fields in rows:
+        # In a workbook or in JSON, one long text can stand for any number of fields.
+        if text.tell() + sum(map(len, fields)) > MAX_TABLE_BYTES:
+            raise too_large(source, MAX_TABLE_BYTES)
         joined = _UNIT_SEPARATOR.join(fields)
         if joined.count(_UNIT_SEPARATOR) >= len(fields):
             joined = _UNIT_SEPARATOR.join(field.replace(_UNIT_SEPARATOR, " ") for field in fields)
@@ -200,11 +206,13 @@ def _unquoted(data: bytes, separator: str, source: str) -> Iterator[tuple[int, l
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
-            f'{source}, line {line}: a quote (") is never closed. '
+            f'{source}, line {line}: a quote (") is never closed, or not within '
+            f"{csv.field_size_limit():,} characters. "
             "Close or remove it; or the file may be cut off."
         ) from error
 
 
 def _holds_rows(fields: Sequence[str], separator: str) -> bool:
-    row = re.compile(rf"\n[^\n]*\d{re.escape(separator)}-?\d[^\n]*\n")
-    return any(row.search(field) for field in fields)
+    """Say whether a whole line within a field has numbers on both sides of a separator."""
+    numbers = re.compile(rf"\d{re.escape(separator)}-?\d")
+    return any(numbers.search(line) for field in fields for line in field.split("\n")[1:-1])

@@ -1,5 +1,6 @@
 """The positions in a table: latitude and longitude in any spelling, or x and y in any system."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,12 +15,13 @@ from planner.formats.tables.coordinates import parse_degrees, parse_latlon
 from planner.formats.tables.values import is_blank
 from planner.formats.tables.vocabulary import TO_DEGREES, TO_METRES
 from planner.maps.crs import WGS84, parse_crs, transformer
-from planner.maps.precision import Floats
+from planner.maps.precision import Floats, Mask
 
 POSITION_ROLES = ("lat", "lon", "x", "y", "position")
+METRES_PER_DEGREE = 111_000  # Roughly.
 
 _SIDES = {"lat": "NS", "lon": "EW"}
-METRES_PER_DEGREE = 111_000  # Roughly.
+_SOUTH_OR_WEST = {"lat": re.compile("(?i)S"), "lon": re.compile("(?i)W(?!GS)|OUEST|OESTE|OVEST")}
 _FARTHEST_NORTH_M = 21_000_000
 
 
@@ -158,14 +160,20 @@ def _angles(columns: Columns, end: str, axis: str, required: bool) -> Floats:
         values[is_text] = columns.parse(column, parse, float)[is_text]
         _refuse_unread(columns, column, values, f"a {axis} in degrees", required)
     # Registers of masts give whole degrees, minutes and seconds a column each.
-    if columns.candidates(f"{end}{axis}_minutes") and not np.any(values % 1 > 0):
+    if columns.candidates(f"{end}{axis}_minutes") and not np.any(values > np.floor(values)):
         for part, per_degree in (("minutes", 60), ("seconds", 3600)):
             if (parts := columns.numbers(f"{end}{axis}_{part}")) is not None:
                 values += np.copysign(np.nan_to_num(parts) / per_degree, values)
     if (side := columns.find(f"{end}{axis}_side")) is not None:
-        is_negative = columns.parse(side, lambda field: field.upper()[:1] in ("S", "W"), bool)
-        values = np.where(is_negative, -np.abs(values), values)
+        values = np.where(_is_south_or_west(columns, side, axis), -np.abs(values), values)
     return values
+
+
+def _is_south_or_west(columns: Columns, column: int, axis: str) -> Mask:
+    """Read a column of hemispheres. O is east in German, but west in French and Spanish."""
+    if (is_doubtful := columns.parse(column, lambda field: field.upper() == "O", bool)).any():
+        raise columns.table.refusal(int(is_doubtful.argmax()), column, "needs E or W")
+    return columns.parse(column, lambda field: bool(_SOUTH_OR_WEST[axis].match(field)), bool)
 
 
 def _refuse_unread(

@@ -2,16 +2,21 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import or_
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from planner.common.errors import InputError
 from planner.formats.tables.fields import Fields, join_rows
 from planner.formats.tables.table import MAX_COLUMNS
 from planner.formats.tables.vocabulary import is_of_neighbours
+from planner.formats.text import check_json_depth
 
 Record = dict[str, str]
 
 MAX_RECORD_FIELDS = 50_000_000
+_LONGEST_NAME = 200  # Of nested keys joined together, of which the last matter most.
 _KML_HEIGHTS = {"absolute": "altitude (MSL)", "relativeToGround": "height (AGL)"}
 
 
@@ -21,22 +26,17 @@ def json_fields(data: bytes, source: str) -> tuple[Fields, int | None]:
     Nested keys are joined by dots. An object with a list of objects gives a row for each.
     """
     values, cut_line = _json_values(data, source)
-    try:
-        return _fields(((n, row) for n, value in values for row in _rows(value)), source), cut_line
-    except RecursionError as error:
-        raise InputError(f"{source} is nested too deeply.") from error
+    check_json_depth(data, source)
+    rows = ((line, _merged(parts)) for line, value in values for parts in _rows(value))
+    return _fields(rows, source), cut_line
 
 
 def xml_fields(data: bytes, source: str) -> Fields:
     """Return a row for each KML point or GPX track point, with its data. Lines count them."""
-    from defusedxml import ElementTree
+    from planner.formats.xml import parse_xml
 
-    try:
-        root = ElementTree.fromstring(data)
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise InputError(f"{source} is cut off, or is not plain XML: {error}.") from error
-    rows = [*map(_placemark, root.iterfind(".//{*}Placemark"))]
-    rows += map(_track_point, root.iterfind(".//{*}trkpt"))
+    root = parse_xml(data, source)
+    rows = [*map(_placemark, root.iter("Placemark")), *map(_track_point, root.iter("trkpt"))]
     return _fields(((n, row) for n, row in enumerate(rows, 1) if row), source)
 
 
@@ -61,7 +61,8 @@ def _json_values(data: bytes, source: str) -> tuple[list[tuple[int, Any]], int |
     return values, None
 
 
-def _rows(value: Any, prefix: str = "") -> list[Record]:
+def _rows(value: Any, prefix: str = "") -> list[list[Record]]:
+    """Return each row in parts, so that what rows share is not copied before they are counted."""
     if not isinstance(value, dict):
         return []
     if value.get("type") == "Feature":
@@ -69,41 +70,46 @@ def _rows(value: Any, prefix: str = "") -> list[Record]:
             case {"type": "Point", "coordinates": [lon, lat, *_]}, dict(properties):
                 value = {"lon": lon, "lat": lat, **properties}
     shared: Record = {}
-    repeated: list[Record] = []
+    repeated: list[list[Record]] = []
     for key, each in value.items():
-        name = prefix + key
+        name = (prefix + key)[-_LONGEST_NAME:]
         if not isinstance(each, dict | list):
             shared[name] = "" if each is None else str(each)
         elif not is_of_neighbours(key):
             items = each if isinstance(each, list) else [each]
             rows = [row for item in items for row in _rows(item, f"{name}.")]
             if len(rows) == 1:
-                shared |= rows[0]
+                shared |= _merged(rows[0])
             else:
                 repeated += rows
-    return [shared | row for row in repeated] or [shared]
+    return [[shared, *row] for row in repeated] or [[shared]]
 
 
-def _placemark(placemark: Any) -> Record:
-    point = placemark.findtext(".//{*}Point/{*}coordinates", "").split(",")
+def _merged(parts: list[Record]) -> Record:
+    return reduce(or_, parts)
+
+
+def _placemark(placemark: Element) -> Record:
+    point = placemark.findtext(".//Point/coordinates", "").split(",")
     if len(point) < 2:
         return {}
     record = {"lon": point[0], "lat": point[1]}
-    if len(point) > 2 and (name := _KML_HEIGHTS.get(placemark.findtext(".//{*}altitudeMode"))):
-        record[name] = point[2]
-    for name, path in (("name", "{*}name"), ("time", "{*}TimeStamp/{*}when")):
+    mode = placemark.findtext(".//altitudeMode", "").strip()
+    if len(point) > 2 and mode in _KML_HEIGHTS:
+        record[_KML_HEIGHTS[mode]] = point[2]
+    for name, path in (("name", "name"), ("time", "TimeStamp/when")):
         if text := placemark.findtext(path):
             record[name] = text
-    for each in placemark.iterfind(".//{*}Data"):
-        record[each.get("name", "")] = each.findtext("{*}value", "")
-    for each in placemark.iterfind(".//{*}SimpleData"):
+    for each in placemark.iter("Data"):
+        record[each.get("name", "")] = each.findtext("value", "")
+    for each in placemark.iter("SimpleData"):
         record[each.get("name", "")] = each.text or ""
     return {name: text.strip() for name, text in record.items()}
 
 
-def _track_point(point: Any) -> Record:
+def _track_point(point: Element) -> Record:
     leaves = (each for each in point.iter() if each is not point and not len(each))
-    return {**point.attrib, **{each.tag.rpartition("}")[2]: each.text or "" for each in leaves}}
+    return {**point.attrib, **{each.tag: each.text or "" for each in leaves}}
 
 
 def _fields(numbered: Iterable[tuple[int, Record]], source: str) -> Fields:

@@ -9,15 +9,14 @@ from typing import Any
 from planner.common.errors import InputError
 from planner.common.options import option
 from planner.formats import text
-from planner.formats.archives import GZIP_MARK, ZIP_MARKS, gunzip, open_zip
-from planner.formats.tables.fields import join_rows, split_text
+from planner.formats.archives import GZIP_MARK, ZIP_MARKS, gunzip, open_zip, read_member
+from planner.formats.tables.fields import MAX_TABLE_BYTES, join_rows, split_text
 from planner.formats.tables.layout import SAMPLE_ROWS, choose_separator
 from planner.formats.tables.options import TableSource, name_of
 from planner.formats.tables.records import json_fields, xml_fields
 from planner.formats.tables.table import Table
 from planner.formats.tables.values import name_key
 
-MAX_TABLE_BYTES = 1_000_000_000
 SHEET = "sheet"  # The column that names each row's sheet, where a workbook has several.
 
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
@@ -119,10 +118,11 @@ def join_sheets(tables: Sequence[Table]) -> Table:
                 fields = dict(zip(keys, table.row(row), strict=False))
                 yield table.line(row), [*(fields.get(key, "") for key in names), table.sheet]
 
-    if any(set(map(name_key, header)) != names.keys() for header in headers) or "" in names:
+    if any(sorted(map(name_key, header)) != sorted(names) for header in headers) or "" in names:
         raise InputError(
             f"{tables[0].file}: the sheets {', '.join(repr(each.sheet) for each in tables[:8])} "
-            f"have different columns. Choose one with {option('where', {SHEET: tables[0].sheet})}."
+            "have different columns, or two of one name. "
+            f"Choose a sheet with {option('where', {SHEET: tables[0].sheet})}."
         )
     return Table(join_rows(rows(), tables[0].file), tables[0].file, has_header=True)
 
@@ -136,7 +136,4 @@ def _only_member(data: bytes, source: str, max_bytes: int) -> bytes | None:
             if not member.is_dir() and not member.filename.startswith("__MACOSX")
         ]
         files = [member for member in files if member.filename.lower().endswith(".kml")] or files
-        if len(files) != 1:
-            return None
-        with archive.open(files[0]) as file:
-            return file.read(files[0].file_size + 1)
+        return read_member(archive, files[0]) if len(files) == 1 else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.common import progress
 from planner.common.errors import InputError
-from planner.formats.tables.fields import Fields, Indices
+from planner.formats.tables.fields import MAX_FIELDS, Fields, Indices
 from planner.formats.tables.layout import (
     SAMPLE_ROWS,
     comment_rows,
@@ -106,6 +106,8 @@ class Table:
             self._rows = self._rows[1:]
         self._long_rows: list[int] = []
         self.columns = tuple(names[: self._width(names)])
+        if (count := len(self) * len(self.columns)) > MAX_FIELDS:  # Short rows end in blanks.
+            raise InputError(f"{source} has {count:,} fields; the limit is {MAX_FIELDS:,}.")
         self._column_marks: dict[int, DecimalMark | None] = {}
 
     def __len__(self) -> int:
@@ -249,7 +251,7 @@ class Table:
         if len(self) < 2:
             return False
         widths = self.widths()
-        spread = self._rows[: -1 : len(self) // 2000 + 1]
+        spread = self._rows[: -1 : len(self) // _SAMPLE_FIELDS + 1]
         others = self._fields.texts(*self._fields.spans(spread, int(widths[-1]) - 1))
         return bool(widths[-1] < widths[:-1].min()) or seems_cut(self.row(-1)[-1], others)
 

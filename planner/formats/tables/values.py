@@ -9,6 +9,7 @@ from typing import Literal
 DecimalMark = Literal[".", ","]
 
 _ENOUGH_TO_COMPARE = 20
+_LONGEST_HEADER = 500  # What is longer is a text, and names no unit.
 _NOTHING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil"}
     | {"#n/a", "#nv", "#num!", "#value!", "#div/0!", "<na>", "nodata", "no data"}
@@ -94,7 +95,7 @@ def seems_cut(last: str, others: Sequence[str]) -> bool:
     It may if it has no decimal point and fewer whole digits than all of 20 or more others, or if
     they all have an exponent and it has none.
     """
-    if not re.fullmatch(r"[+-]?\d*\.?\d*", last) or not any(map(str.isdigit, last)):
+    if not re.fullmatch(r"[+-]?\d*(\.\d*)?", last) or not any(map(str.isdigit, last)):
         return False
     others = [other.lower() for other in others if is_number(other)]
     if len(others) < _ENOUGH_TO_COMPARE:
@@ -111,6 +112,8 @@ def unit_named(text: str) -> str | None:
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """Return a header without its unit, and the unit: "Height (ft AGL)" and "x_m" have one."""
+    if len(header) > _LONGEST_HEADER:
+        return header, None
     header = unicodedata.normalize("NFKC", header)
     for found in _BRACKETS.finditer(header):
         if unit := unit_named(found[1]):

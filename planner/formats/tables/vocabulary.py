@@ -60,7 +60,8 @@ class Kind:
 
 _PLACE = "pos|position|loc|location|coord|coords|coordinates?|cor|nb|geo|wgs84|wgs|4326|epsg"
 _ANGLE = f"{_PLACE}|dd|dms|decimal|dec|deg|degrees|dg|e7|gda94|nad83|etrs89"
-_PROJECTED = rf"{_PLACE}|utm|local|enu|map|lambert|l93|lv95|osgb|bng|\d\d+"
+# A number is taken whole: trying every way to split a long one would never end.
+_PROJECTED = rf"{_PLACE}|utm|local|enu|map|lambert|l93|lv95|osgb|bng|\d\d+(?!\d)"
 _LAT, _LON = "lat|latitude|latitud|breite|breitengrad", "lon|longitude|lng|long|longitud"
 _HEIGHT = "height|ht|hgt|hauteur|haut|hohe|hoehe|altura"
 _VERTICAL = f"{_HEIGHT}|alt|altitude|elevation|ele|elev|z|h"

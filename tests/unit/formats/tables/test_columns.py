@@ -176,3 +176,17 @@ def test_pairs_of_pasted_places(table):
 def test_pairs_above_the_sea_are_refused(table):
     with pytest.raises(InputError, match="above the sea"):
         read_pairs(table("from_x,from_y,to_x,to_y,from_alt_msl / 1,2,3,4,560"), latlon=False)
+
+
+@pytest.mark.parametrize(
+    ("sides", "place"),
+    [("Sud,Ouest", (-47, -9)), ("Nord,Ost", (47, 9)), ("s,W", (-47, -9)), ("WGS84,WGS84", (47, 9))],
+)
+def test_columns_of_hemispheres(masts, sides, place):
+    (mast,) = masts(f"lat,lon,lat_ref,lon_ref / 47,9,{sides}")
+    assert (mast.north, mast.east) == place
+
+
+def test_a_hemisphere_that_is_east_in_german_and_west_in_french_is_refused(masts):
+    with pytest.raises(InputError, match="holds 'O', but needs E or W"):
+        masts("lat,lon,ns,ew / 47,9,N,O")

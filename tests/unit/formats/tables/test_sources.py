@@ -88,6 +88,15 @@ def test_the_sheets_of_a_workbook_are_one_table(tmp_path, caplog):
     assert len(read_columns(path, KIND, as_table_options(where={"sheet": "monday"})).table) == 1
 
 
+def test_sheets_with_two_columns_of_one_name_are_not_joined(tmp_path):
+    twice = pd.concat([ROWS, ROWS["rsrp"] - 9], axis=1)
+    with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
+        twice.to_excel(book, sheet_name="Monday", index=False)
+        twice.to_excel(book, sheet_name="Tuesday", index=False)
+    with pytest.raises(InputError, match="two of one name"):
+        assert_rows(path)
+
+
 def test_gzip_past_the_limit_or_cut_off_is_refused():
     with pytest.raises(InputError, match="expands to more than 1 MB"):
         parse_tables(gzip.compress(CSV * 100_000), "t", max_bytes=1_000_000)
