@@ -1,9 +1,10 @@
-"""OpenAir, the text in which glider pilots get airspace. aerofiles reads each line.
+"""OpenAir, the text in which glider pilots get airspace.
 
-Its reader of whole zones is not used, since one faulty line would lose the zone unnoticed.
+aerofiles is not used: it has no wheel, and one faulty line makes it lose a zone unnoticed.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-from aerofiles.openair.reader import LowLevelReader
 
 from planner.common.errors import InputError
 from planner.formats.features import (
@@ -24,6 +24,7 @@ from planner.formats.features import (
     ring_of,
     sides_for,
 )
+from planner.formats.tables.coordinates import parse_degrees
 from planner.formats.zones.limits import limits_of
 from planner.formats.zones.times import Period, period_between
 from planner.formats.zones.zone import Reach, Volume, ZoneFile, name_in, zone_of
@@ -32,6 +33,7 @@ _NAUTICAL_MILE_M = 1852
 _HEADERS = {"AC": "class", "AN": "name", "AI": "id", "AY": "type", "AL": "lower", "AH": "upper"}
 _STARTS = ("AC", "AN", "AL", "AH")  # A second line of one of these kinds starts the next zone.
 _TERRAIN = ("TO", "TC")
+_POSITION = re.compile(r" ?(\d+:[\d:.]+ ?[NS]) ?(\d+:[\d:.]+ ?[EW])")
 
 Position = list[float]  # Longitude and latitude.
 
@@ -82,28 +84,25 @@ class _Record:
     centre: Position | None = None
     fault: str = ""
 
-    def add(self, line: dict[str, Any]) -> None:
-        match line, self.centre:
-            case {"type": "DP", "value": [lat, lon]}, _:
-                self.outline.append([round(lon, 9), round(lat, 9)])
-            case {"type": "V", "name": "X", "value": [lat, lon]}, _:
-                self.centre = [lon, lat]
-            case {"type": "V", "name": "D", "value": is_clockwise}, _:
-                self.is_clockwise = is_clockwise
-            case {"type": "DC", "value": miles}, list(centre):
-                self.circles.append((centre, miles * _NAUTICAL_MILE_M))
-            case {"type": "DA", "radius": miles, "start": start, "end": end}, list(centre):
-                self._add_arc(centre, (start, end), (miles * _NAUTICAL_MILE_M,) * 2)
-            case {"type": "DB", "start": start, "end": end}, list(centre):
-                first, last = (
-                    ELLIPSOID.inv(centre[0], centre[1], lon, lat) for lat, lon in (start, end)
-                )
+    def draw(self, kind: str, value: str) -> None:
+        """Follow one line of the outline, or raise ValueError."""
+        match kind, value.split(","), self.centre:
+            case "V", _, _:
+                self._set(*value.replace(" ", "").partition("=")[::2])
+            case "DP" | "DY", _, _:
+                self.outline.append([round(each, 9) for each in _position(value)])
+                if kind == "DY":
+                    raise ValueError("an airway")
+            case "DC", [miles], list(centre):
+                self.circles.append((centre, float(miles) * _NAUTICAL_MILE_M))
+            case "DA", [miles, start, end], list(centre):
+                radius_m = float(miles) * _NAUTICAL_MILE_M
+                self._add_arc(centre, (float(start), float(end)), (radius_m, radius_m))
+            case "DB", [start, end], list(centre):
+                first, last = (ELLIPSOID.inv(*centre, *_position(each)) for each in (start, end))
                 self._add_arc(centre, (first[0], last[0]), (first[2], last[2]))
-            case {"type": "DY", "value": [lat, lon]}, _:
-                self.outline.append([lon, lat])
-                raise ValueError("an airway")
-            case {"type": "DA" | "DB" | "DC"}, _:
-                raise ValueError("no centre")
+            case _:
+                raise ValueError("an unknown line, or no centre")
 
     @property
     def arcs(self) -> list[_Arc]:
@@ -114,6 +113,15 @@ class _Record:
         positions = [each for each in self.outline if isinstance(each, list)]
         positions += [centre for centre, _ in rounds]
         return reach.misses(positions, max((radius_m for _, radius_m in rounds), default=0))
+
+    def _set(self, name: str, value: str) -> None:
+        """Set the centre (X) or the direction (D) of the arcs that follow."""
+        if name == "X":
+            self.centre = _position(value)
+        elif name == "D" and value[:1] in ("+", "-"):
+            self.is_clockwise = value[0] == "+"
+        elif name == "D" or not value:
+            raise ValueError("no value")
 
     def _add_arc(
         self, centre: Position, bearings: tuple[float, float], radii_m: tuple[float, float]
@@ -145,7 +153,7 @@ def read(text: str, source: str, reach: Reach) -> ZoneFile:
 
 
 def _records(text: str) -> Iterator[_Record]:
-    parser, record, is_terrain = LowLevelReader(None), _Record(1), False
+    record, is_terrain = _Record(1), False
     for number, line in enumerate(text.split("\n"), 1):
         kind, _, value = " ".join(line.partition("*")[0].split()).partition(" ")
         kind = kind.upper()
@@ -158,17 +166,26 @@ def _records(text: str) -> Iterator[_Record]:
             record.properties[_HEADERS[kind]] = value
         elif kind in _TERRAIN:
             is_terrain = True
-        elif kind == "AA":  # aerofiles would end a period at the start of its last day.
+        elif kind == "AA":
             start, slash, end = value.partition("/")
             record.periods.append(period_between(start, end) if slash else Period())
         elif kind[:1] in ("D", "V") and not is_terrain:
             try:
-                record.add(parser.parse_line(f"{kind} {value.upper()}"))
-            except (ValueError, TypeError, AttributeError, OverflowError):
+                record.draw(kind, value.upper())
+            except ValueError:
                 record.fault = record.fault or f"line {number}, {line.strip()[:60]!r}"
                 if kind == "V":
                     record.centre = None
     yield record
+
+
+def _position(text: str) -> Position:
+    """Read 48:16:07 N 011:40:28 E or 48:16.1N 11:40.5E. What follows it is ignored."""
+    found = _POSITION.match(text)
+    lat, lon = map(parse_degrees, found.groups()) if found else (None, None)
+    if lat is None or lon is None:
+        raise ValueError("no position")
+    return [lon, lat]
 
 
 def _volumes(record: _Record, where: str, name: str) -> list[Volume]:

@@ -327,6 +327,24 @@ def test_an_openair_period_lasts_to_the_end_of_its_last_day(options, at, count):
     assert len(options(openair("AA 2026-06-01/2026-06-02", *CIRCLE), at=at).zones) == count
 
 
+@pytest.mark.parametrize(
+    "centre",
+    ["X=48:08:24.00N 11:34:12.0E", "x = 48:8.4 n 011:34.200 e", "X=48:08.4N011:34:12E (tower)"],
+)
+def test_openair_positions_in_each_form(options, centre):
+    (zone,) = options(openair(f"V {centre}", CIRCLE[1])).zones
+    assert zone.circle == pytest.approx((0, 0, 185.2), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["V X=48:08:84 N 011:34:12 E", "V D=left", "DA 1,0", "DC 0,1", "DP", "DY 48:08 N 011:34 E"],
+)
+def test_an_openair_line_that_cannot_be_drawn_is_refused(options, line):
+    with pytest.raises(planner.InputError, match="cannot draw line 7"):
+        options(openair(*CIRCLE, line))
+
+
 def test_a_flight_may_be_in_any_of_djis_areas(save):
     areas = [degrees(np.add(OUTER, shift)) for shift in ([0, 0], [-500, -400], [9e4, 0])]
     features = [{**feature(ring, enable=True), "geofence_type": "dfence"} for ring in areas]
