@@ -8,7 +8,7 @@ import typer
 
 from planner.cli import options, terminal
 from planner.common import progress
-from planner.common.errors import InputError
+from planner.common.errors import InputError, InstallError
 from planner.common.wording import counted, number, numbers
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def stop(as_json: options.Json = False) -> None:
 
 @app.command()
 def status(as_json: options.Json = False) -> None:
-    """Show whether the local server is running, and where."""
+    """Show whether the local server is running, where, and on which Java."""
     server = _local_server()
     instance = server.running()
     if as_json:
@@ -138,9 +138,7 @@ def _local_server() -> "LocalServer":
     from planner.server.local import LocalServer
 
     if setting("NEO4J_URI").strip():
-        progress.note(
-            "NEO4J_URI is set, so other commands use that server. This one is about the local one."
-        )
+        progress.note("This command is about the local server. Others use the one in NEO4J_URI.")
     return LocalServer()
 
 
@@ -155,13 +153,19 @@ def _status(instance: "Instance | None") -> dict[str, object]:
 
 
 def _status_rows(instance: "Instance | None") -> list[tuple[str, str]]:
+    from planner.server.java import describe_java, find_java
+
+    try:
+        java = describe_java((instance and instance.java) or find_java())
+    except InstallError as error:
+        java = str(error)
     if instance is None:
-        return [("Server", "not running; `planner db start` starts it")]
+        return [("Server", "not running; `planner db start` starts it"), ("Java", java)]
     return [
         ("Server", f"running, as process {instance.pid}"),
         ("URI", instance.uri),
         ("Browser", instance.browser_url),
-        ("Java", instance.java or "-"),
+        ("Java", java),
     ]
 
 

@@ -12,6 +12,7 @@ from planner.common import progress
 from planner.common.errors import DatabaseError, InstallError
 from planner.formats.environment import planner_home
 from planner.server import process
+from planner.server.java import find_java
 from planner.server.settings import Address
 
 USERNAME = "neo4j"
@@ -118,6 +119,7 @@ class LocalServer:
             if process.is_server(pid, self.folder):
                 process.end(pid)
 
+        java = find_java()  # Before the download, which is of no use without it.
         process.install(self.folder)
         if not self._password():
             # Users live in the system database, and graphs do not.
@@ -132,9 +134,8 @@ class LocalServer:
                 if old not in (0, new):
                     progress.note(f"Another program has taken port {old}, so Neo4j moves to {new}.")
             self._record(instance)
-            instance = replace(
-                instance, pid=process.launch(self.folder, instance.ports, self.log_file)
-            )
+            pid = process.launch(java, self.folder, instance.ports, self.log_file)
+            instance = replace(instance, pid=pid)
             if self._comes_up(instance):
                 return self._announce(instance)
             # A port that was free at the launch can be taken before Java gets to it.

@@ -16,8 +16,6 @@ from pathlib import Path
 
 import psutil
 
-from planner.server.java import find_java
-
 STYLE_SHEET = Path(__file__).with_name("style.grass")
 CONFIGURATION = Path(__file__).with_name("neo4j.conf")
 MAIN_CLASS = "org.neo4j.server.CommunityEntryPoint"
@@ -85,17 +83,16 @@ def write_private(path: Path, text: str) -> None:
 
 
 def install(folder: Path) -> None:
-    """Check that Java is there, download any missing jar, and write the class path."""
+    """Download any missing jar, and write the class path."""
     from planner.server import jars
 
-    find_java()
     pinned = jars.pinned_jars()
     jars.install(pinned, folder)
     class_path = os.pathsep.join(jar.local_path for jar in pinned)
     write_private(folder / "conf" / "class-path", f"-cp {class_path}\n")
 
 
-def launch(folder: Path, ports: tuple[int, int], log: Path) -> int:
+def launch(java: str, folder: Path, ports: tuple[int, int], log: Path) -> int:
     """Start the server apart from this process and its terminal, and return its process id."""
     template = CONFIGURATION.read_text(encoding="utf-8")
     conf = template.format(bolt_port=ports[0], http_port=ports[1], style=_style_as_json())
@@ -108,7 +105,7 @@ def launch(folder: Path, ports: tuple[int, int], log: Path) -> int:
         flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
     with log.with_name("java.log").open("wb") as output:
         process = subprocess.Popen(
-            [find_java(), "@conf/class-path", *options, *_identifying_arguments(folder)],
+            [java, "@conf/class-path", *options, *_identifying_arguments(folder)],
             cwd=folder,
             env=_environment(),
             stdin=subprocess.DEVNULL,
@@ -124,11 +121,7 @@ def launch(folder: Path, ports: tuple[int, int], log: Path) -> int:
 
 def _identifying_arguments(folder: Path) -> list[str]:
     """Return the end of the command line of the server in `folder`, and of no other program."""
-    return [
-        MAIN_CLASS,
-        f"--home-dir={folder}",
-        f"--config-dir={folder / 'conf'}",
-    ]
+    return [MAIN_CLASS, f"--home-dir={folder}", f"--config-dir={folder / 'conf'}"]
 
 
 def is_server(pid: int, folder: Path) -> bool:
