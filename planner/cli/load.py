@@ -1,4 +1,4 @@
-"""`planner load`."""
+"""`planner load`: store a map's graph in Neo4j."""
 
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
@@ -36,6 +36,7 @@ def command(
 
     `plan` does this by itself; use `load` to have a graph to query.
     """
+    from planner.graph.build import at_kappa, graph_nodes
     from planner.graph.database import Database
     from planner.maps.radio_map import open_map
     from planner.planning.engines import load
@@ -50,7 +51,8 @@ def command(
             **keywords,
         )
     with Database.connect() as database:
-        (areas,) = database.read("catalog/areas", map=radio_map.name, kappa=kappa)
+        node = at_kappa(graph_nodes(database, radio_map.name), kappa)
+    areas = {key: node.get(key, 0) for key in ("areas", "handovers", "small_island_points")}
     if as_json:
         asked = {"map": radio_map.name, "unit": radio_map.unit, "threshold": threshold}
         terminal.print_json({"status": "ok", **asked, "kappa": kappa, **asdict(graph), **areas})

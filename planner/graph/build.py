@@ -1,8 +1,8 @@
-"""One load or change of a graph: its record, its audit, and its projection in GDS."""
+"""One load or change of a graph: its Graph node, its audit, and its projection in GDS."""
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from planner.common import progress
@@ -11,6 +11,16 @@ from planner.common.options import option
 from planner.graph import projections
 from planner.graph.database import Database, StatementError
 from planner.graph.schema import Names
+
+
+def graph_nodes(database: Database, map_name: str) -> list[dict[str, Any]]:
+    """Return the properties of each Graph node of a map."""
+    return [row["graph"] for row in database.read("store/graphs", map=map_name)]
+
+
+def at_kappa(nodes: list[dict[str, Any]], kappa: int | None) -> dict[str, Any]:
+    """Return the one of `graph_nodes` that has a κ, or an empty dictionary."""
+    return next((node for node in nodes if node.get("kappa") == kappa), {})
 
 
 class RefusalError(DatabaseError):
@@ -44,7 +54,7 @@ class Build:
     @classmethod
     def recorded(cls, graph: dict[str, Any], names: Names) -> Self | None:
         """Read a Graph node's properties. None unless it is ready, and as the planner left it."""
-        kinds = cls.__annotations__
+        kinds: dict[str, Any] = {field.name: field.type for field in fields(cls)}
         is_complete = all(isinstance(graph.get(name), kind) for name, kind in kinds.items())
         if graph.get("state") != "ready" or not is_complete:
             return None
@@ -70,7 +80,7 @@ class Build:
         return self._adds_up(found.pop("total_distance_m")) and [found] == self._size
 
     def project(self, database: Database, names: Names) -> bool:
-        """Make the projection, and audit it. False proves that the stored graph is damaged.
+        """Make the projection and audit it. Return False only if the stored graph is damaged.
 
         Raises RefusalError if the graph is whole and GDS still gives no projection of it.
         """

@@ -34,6 +34,13 @@ _KINDS = {
 _NEEDS = {"points", "projection", "areas", "route", "routes", "format 2", "a way"}
 # The graph holds these as text even when they look like numbers, and 1 never equals "1".
 _NAMES = {"map": "munich", "route": "delivery", "station": "1"}
+# The guards compare these, so they have a kind in any query that says what it needs.
+_GUARDED = {
+    "kappa": "integer",
+    "threshold": "number",
+    "other_threshold": "number",
+    "thresholds": "numbers",
+}
 _DECLARATION = re.compile(rf"^// \$(\w+) \(({'|'.join(_KINDS)})(, optional)?\): (.*)", re.MULTILINE)
 _EXAMPLE = re.compile(r'(\w+): ("[^"]*"|\[[^]]*]|[^,}]+)')
 # Comments and quoted text are matched too, only so that a $ inside them is passed over.
@@ -132,9 +139,10 @@ class QueryFile:
             name: Parameter(name, kind, bool(optional), meaning, examples.get(name, "VALUE"))
             for name, kind, optional, meaning in _DECLARATION.findall(self.text)
         }
+        guarded = _GUARDED if self.needs else {}
         for token in _TOKEN.finditer(self.text):
             if (name := token[1] or token[2]) and name not in found:
-                kind = "text" if name in _NAMES else None
+                kind = "text" if name in _NAMES else guarded.get(name)
                 found[name] = Parameter(name, kind, False, "", examples.get(name, "VALUE"))
         return found
 

@@ -2,14 +2,13 @@
 
 A query names what it relies on in a line such as `// Needs: points, route`.
 
-| Need       | Meaning                                                                       |
-| points     | The graph of `$map` at `$kappa` is ready, whole, and holds the threshold.     |
-| projection | The same, and its projection exists. `$from` and `$to` are on feasible points. |
-| areas      | That graph is ready, and has all its areas.                                   |
-| route      | The saved route `$route` is whole.                                            |
-| routes     | Every saved route of `$map` is whole.                                         |
-| format 2   | The graph, or else the map, has what format 1 lacks.                          |
-| a way      | No rows means that no route joins the ends.                                   |
+points      The graph of `$map` at `$kappa` is ready, whole, and holds the threshold.
+projection  The same, and its projection exists. `$from` and `$to` are on feasible points.
+areas       That graph is ready, and has all its areas.
+route       The saved route `$route` is whole.
+routes      Every saved route of `$map` is whole.
+format 2    The graph, or else the map, has what format 1 lacks.
+a way       A route joins `$from` to `$to`, so a result with no rows is a NoRouteError.
 """
 
 from collections.abc import Collection
@@ -22,8 +21,9 @@ from planner.airspace.blocks import Blocks, Position
 from planner.common import progress
 from planner.common.errors import DatabaseError, InputError, NoRouteError, Reason
 from planner.common.options import option
+from planner.common.wording import numbers
 from planner.graph import projections
-from planner.graph.build import Build
+from planner.graph.build import Build, at_kappa, graph_nodes
 from planner.graph.cypher_files import QueryFile
 from planner.graph.database import Database, Rows
 from planner.graph.schema import FORMAT, Names, check_name
@@ -87,8 +87,7 @@ class ReadyGraph:
                 f"The graph holds nothing below its threshold of {build.threshold}. Ask for that "
                 "or more, or run `planner load` with a lower one."
             )
-        if without := self.node.get("without"):
-            progress.note(f"This graph of {names.map!r} is without {', '.join(without)}.")
+        self._note_what_if()
 
     def project(self, thresholds: list[float]) -> None:
         """Make the projection if it is gone, and room for its parts at higher thresholds."""
@@ -143,6 +142,16 @@ class ReadyGraph:
         if (now.get("state"), now.get("projection")) != ("ready", self.build.projection):
             raise DatabaseError("The graph was rebuilt while the query ran. Run it again.")
 
+    def _note_what_if(self) -> None:
+        """Say if the graph is not that of the whole network. Any plan may have replaced that."""
+        node, about = self.node, f"This graph of {self.names.map!r}"
+        if without := node.get("without"):
+            progress.note(f"{about} is without {', '.join(without)}.")
+        if node.get("min_stations", 1) != 1:
+            progress.note(f"{about} holds only what {node['min_stations']} masts each cover.")
+        if bounds_m := node.get("bounds_m"):
+            progress.note(f"{about} holds only what is within the bounds {numbers(bounds_m)}.")
+
     @property
     def _blocks(self) -> Blocks:
         grid = Grid(*(self.node[name] for name in _GRID))
@@ -150,9 +159,9 @@ class ReadyGraph:
 
 
 class Guard:
-    """The checks for one run of a query. Making it refuses what can be known beforehand.
+    """The checks for one run of a query. Those that come before the query are made at once.
 
-    `values` are the parameters to run it with: a height near a layer's is made that layer's.
+    `values` are the parameters to run it with. A height very near a layer's is rounded to it.
     """
 
     def __init__(self, database: Database, file: QueryFile, values: dict[str, Any]) -> None:
@@ -181,7 +190,7 @@ class Guard:
             graph.check_unchanged()
 
     def check_answer(self, rows: Rows) -> None:
-        """Refuse no rows where they mean no route, or a misspelt name."""
+        """Refuse an empty result if it means that there is no route, or that a name is wrong."""
         if rows or not self._needs:
             return
         if "a way" in self._needs:
@@ -210,7 +219,7 @@ class Guard:
         kappa = 1 if values.get("kappa") is None else values["kappa"]
         sides = [(values["map"], self._thresholds)]
         if "other_map" in values:
-            other = values["other_map"] or values["map"]
+            other = values["map"] if values["other_map"] is None else values["other_map"]
             sides.append((other, _given(values.get("other_threshold"))))
         for name, thresholds in sides:
             self._graphs.append(ReadyGraph.find(self._database, Names(name, kappa)))
@@ -255,8 +264,7 @@ class Guard:
 
 
 def _node(database: Database, names: Names) -> dict[str, Any]:
-    nodes = (row["graph"] for row in database.read("store/graphs", map=names.map))
-    return next((node for node in nodes if node.get("kappa") == names.kappa), {})
+    return at_kappa(graph_nodes(database, names.map), names.kappa)
 
 
 def _is_newer(record: dict[str, Any]) -> bool:

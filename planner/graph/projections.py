@@ -1,4 +1,8 @@
-"""The planner's projections in GDS's memory: making them, and keeping them within the heap."""
+"""The planner's projections in GDS's memory: making them, and keeping them within the heap.
+
+GDS keeps projections by user and by database, and loses them at a restart. So each user's planner
+projects a stored graph for itself, and drops its outdated copy when it next uses that graph.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -41,7 +45,7 @@ def make(database: Database, projection: str, label: str, relationships: int) ->
 def make_room(database: Database, relationships: int, *, keep: str) -> None:
     """Drop the oldest of the planner's projections until one more fits, but never `keep`.
 
-    No answer depends on them: whoever needs one makes it again.
+    Dropping one is safe, because whoever needs it makes it again.
     """
     rows = database.read("routing/projections", prefix=PROJECTION_PREFIX)
     needed = _kept_bytes(relationships) + sum(_kept_bytes(row["relationships"]) for row in rows)
@@ -86,7 +90,8 @@ def drop_filtered(database: Database, projection: str, thresholds: list[float]) 
 
 
 def _drop_listed(database: Database, projection: str, of_database: str = "") -> None:
-    # GDS refuses an administrator a name that two other users have. They will drop theirs.
+    # GDS will not let an administrator drop a name that two other users both have. Each of those
+    # drops its own copy later.
     with suppress(StatementError):
         database.read("routing/drop_projection", projection=projection, of_database=of_database)
 

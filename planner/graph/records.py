@@ -1,6 +1,7 @@
 """A map's RadioMap and Station nodes, and bringing the records of format 1 up to format 2."""
 
 import hashlib
+import json
 
 import numpy as np
 
@@ -16,7 +17,8 @@ Columns = dict[str, list[object]]
 def migrate(database: Database) -> None:
     """Give every map of format 1 the relationships of format 2, each whole or not at all.
 
-    That needs no map file. What does is added by `record_map`, and by the store.
+    This needs no map file. Areas, second stations and degrees do, so `record_map` and the store
+    add them when the map is next used.
     """
     for row in database.read("migration/old_maps", format=FORMAT):
         with database.transaction() as run:
@@ -53,8 +55,8 @@ def record_map(run: Run, map_data: MapData) -> None:
 
 def masts_hash(map_data: MapData) -> str:
     """Identify the masts. The content hash leaves out where they stand."""
-    masts = [(station.mast, station.mast_m) for station in map_data.stations]
-    return hashlib.sha256(repr(masts).encode()).hexdigest()[:16]
+    masts = [(each.mast, [*map(float, each.mast_m or ())]) for each in map_data.stations]
+    return hashlib.sha256(json.dumps(masts).encode()).hexdigest()[:16]
 
 
 def degrees(map_data: MapData, x_m: Floats, y_m: Floats) -> Columns:
@@ -73,6 +75,7 @@ def second_stations(
     A place on a border between cells gets the weakest of their second stations.
     """
     grid, count = map_data.grid, len(station)
+    # Look just to each side of a place, so that one on a border or a corner meets all its cells.
     nudge = (grid.fuzz + 1e-12) * np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]])[:, :, None]
     column = np.floor((x_m - grid.x_m) / grid.cell_size_m + nudge[0]).clip(0, grid.columns - 1)
     row = np.floor((y_m - grid.y_m) / grid.cell_size_m + nudge[1]).clip(0, grid.rows - 1)

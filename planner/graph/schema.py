@@ -23,7 +23,7 @@ _LOCK_POLL_S = 0.25
 
 @dataclass(frozen=True)
 class Names:
-    """The labels, projections and locks of one map's graph, or with no κ, of all its graphs.
+    """The labels, projections and locks of one graph of a map. With no κ, of all its graphs.
 
     They hold a hash of the map's name, so nothing that a user wrote becomes an identifier.
     """
@@ -97,7 +97,7 @@ def locked(database: Database, key: str, map_name: str) -> Iterator[Run]:
     ticket, has_lock = secrets.token_hex(8), threading.Event()
 
     def watch() -> None:
-        # Ask whether the request is queued: a server that has just started is slow anyway.
+        # A delay alone proves nothing, since a new server is slow. Ask if the request is queued.
         with suppress(DatabaseError):
             while not has_lock.wait(_LOCK_POLL_S):
                 if database.read("store/is_waiting", asked=ticket):

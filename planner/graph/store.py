@@ -1,4 +1,12 @@
-"""A map's graph in Neo4j: brought up to date under a lock, and routed through by GDS."""
+"""A map's graph in Neo4j: brought up to date under a lock, and routed through by GDS.
+
+A half-built graph never answers. Its Graph node is committed as "building" before the first batch.
+It becomes "ready" last, once a new projection has the expected points, relationships and total
+distance. If the planner or the server is killed in between, the next command writes it again.
+
+A graph is rewritten only if it is proved to be damaged. When GDS refuses a call, the graph is read
+without GDS, and if it is whole it is kept and the refusal is reported.
+"""
 
 import secrets
 from collections.abc import Iterator
@@ -17,7 +25,7 @@ from planner.common import progress
 from planner.common.errors import InputError
 from planner.common.options import option
 from planner.graph import projections, records
-from planner.graph.build import Build, RefusalError
+from planner.graph.build import Build, RefusalError, at_kappa, graph_nodes
 from planner.graph.database import Database, StatementError
 from planner.graph.schema import FORMAT, Names, locked
 from planner.graph.writer import Writer, conflict_error, delete_points, write_areas
@@ -97,7 +105,7 @@ class StoredGraph:
     def path(self, start: Node, goal: Node) -> Ints | None:
         """Return GDS's shortest path between two open nodes, as rows of layer, row and column.
 
-        A stored graph is not given up for one in which there is no such path.
+        If the wanted graph has no such path, the stored graph is left as it is.
         """
         first_k = np.array([self._airspace.layers.start, 0, 0])
         ends = np.array([start, goal]) + first_k
@@ -119,11 +127,11 @@ class StoredGraph:
     @cached_property
     def _nodes(self) -> list[dict[str, Any]]:
         """The properties of the map's Graph nodes, before anything is written."""
-        return [row["graph"] for row in self._database.read("store/graphs", map=self._names.map)]
+        return graph_nodes(self._database, self._names.map)
 
     @property
     def _own_node(self) -> dict[str, Any]:
-        return next((node for node in self._nodes if node.get("kappa") == self._names.kappa), {})
+        return at_kappa(self._nodes, self._names.kappa)
 
     @property
     def _has_other_content(self) -> bool:
@@ -151,9 +159,9 @@ class StoredGraph:
 
     @cached_property
     def _islands(self) -> tuple[Points, Ints]:
-        from planner.graph.patches import components
+        from planner.graph.areas import components
 
-        # This is the network that a change would go on to need.
+        # A change of threshold needs the network at the lower one, so that is built only once.
         lowest = min(self._old.threshold, self._threshold) if self._old else self._threshold
         points, edges = self._network(lowest)
         stays = edges.max_threshold >= self._threshold
@@ -217,7 +225,7 @@ class StoredGraph:
         return build if self._finish(build) else self._repair()
 
     def _upgrade_other_graphs(self) -> None:
-        """Upgrade the map's graphs at other κ, but for those whose zones are not at hand."""
+        """Upgrade the map's graphs at other κ. One with zones waits until they are given again."""
         for node in self._nodes:
             if node.get("format") != 1 or node is self._own_node:
                 continue
@@ -290,7 +298,7 @@ class StoredGraph:
             raise conflict_error(self._names)
 
     def _passes_audit(self, build: Build) -> bool:
-        """Read the whole graph into a new projection. Only proof of damage fails it."""
+        """Read the whole graph into a new projection. Return False only if it is damaged."""
         if not self._has_points:
             return build.has_its_size(self._database, self._names)
         projections.drop_all(self._database, self._names)
@@ -359,7 +367,7 @@ def _blocks_within(airspace: Airspace) -> list[int]:
 
 
 def _airspace_of(node: dict[str, Any], map_data: MapData) -> Airspace | None:
-    """Return the airspace that a Graph node describes, less its zones. None if it was edited."""
+    """Return the airspace that a Graph node describes, without zones. None if it was edited."""
     try:
         options = AirspaceOptions(
             kappa=node["kappa"],

@@ -1,6 +1,8 @@
 """Small maps to store, and ways to look at what the database holds."""
 
 import secrets
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -28,6 +30,33 @@ def drop_maps(database, prefix):
     for row in database.read("catalog/maps"):
         if row["name"].startswith(prefix):
             catalog.drop_map(database, catalog.ListedMap(row["name"], [], row["routes"]))
+
+
+@contextmanager
+def restored(database, name):
+    """Hold the map `name`, such as "format-1", as that format's first release stored it."""
+    dump = Path(__file__).parents[1] / "fixtures" / f"graph-{name}.cypher"
+    cypher(database, dump.read_text(encoding="utf-8"))
+    try:
+        yield
+    finally:
+        catalog.drop_map(database, catalog.find_map(database, name))
+    assert contents(database, name) == []
+
+
+def dumped_map(name, signal, station_names, **more):
+    """Return a map on the grid that the dumps share: 4 × 3 cells of 10 m, at a height of 60 m."""
+    return planner.RadioMap.from_array(
+        np.array(signal, np.float32),
+        unit="dbm",
+        cell_size_m=10,
+        origin_m=(100, 200),
+        axes="station,y,x",
+        heights_m=[60],
+        station_names=station_names,
+        name=name,
+        **more,
+    )
 
 
 @pytest.fixture

@@ -93,6 +93,24 @@ def test_which_routes_depend_on_a_station(corridor, cli):
     assert depending(4).status == 2
 
 
+def test_a_blank_other_map_is_refused_and_not_taken_as_all_lost(corridor):
+    with pytest.raises(InputError, match="not blank"):
+        query("changes", {"map": NAME, "other_map": ""})
+
+
+@pytest.mark.parametrize(
+    ("options", "note"),
+    [
+        (["--without", 3], "is without 3"),
+        (["--min-stations", 2], "what 2 masts each cover"),
+        (["--bounds", "0,0,30,10"], "within the bounds 0, 0, 30, 10"),
+    ],
+)
+def test_a_query_says_that_its_graph_is_a_what_if(corridor, cli, options, note):
+    assert cli("load", corridor, "--threshold", -85, *options).status == 0
+    assert note in cli("query", "station-shares", f"--param=map={NAME}").err
+
+
 def test_a_route_that_lost_a_waypoint_is_refused(corridor, cypher):
     cypher("MATCH (:Route {map: $map})-[:VISITS {step: 3}]->(w) DETACH DELETE w")
     for name, values in (

@@ -1,17 +1,14 @@
 """A database that the first release wrote is still read, and needs no rebuild."""
 
 import math
-from pathlib import Path
 
-import numpy as np
 import pytest
 
 import planner
 from planner.graph import catalog
 from tests.integration import stored
-from tests.integration.stored import cypher, last_commit
+from tests.integration.stored import last_commit
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "graph-format-1.cypher"
 NAME = "format-1"
 SIGNAL = [
     [[-70, -72, -95, -90], [-71, -73, -84.5, -90], [-74, -80, -82, -90]],
@@ -38,25 +35,14 @@ def as_released(properties):
 
 def its_map():
     """Return the map that the fixture was written from."""
-    return planner.RadioMap.from_array(
-        np.array(SIGNAL, np.float32),
-        unit="dbm",
-        cell_size_m=10,
-        origin_m=(100, 200),
-        axes="station,y,x",
-        heights_m=[60],
-        station_names=["west", "east"],
-        name=NAME,
-    )
+    return stored.dumped_map(NAME, SIGNAL, ["west", "east"])
 
 
 @pytest.fixture
 def radio_map(database):
     """That map, with the fixture restored."""
-    cypher(database, FIXTURE.read_text(encoding="utf-8"))
-    yield its_map()
-    catalog.drop_map(database, catalog.find_map(database, NAME))
-    assert contents(database, NAME) == []
+    with stored.restored(database, NAME):
+        yield its_map()
 
 
 def test_it_is_planned_on_and_read_as_it_stands(database, radio_map):

@@ -13,7 +13,7 @@ from planner import RadioMap
 from planner.airspace.airspace import Airspace
 from planner.airspace.network import build_network
 from planner.airspace.options import AirspaceOptions
-from planner.graph import areas as areas_module, patches
+from planner.graph import areas as areas_module
 from planner.graph.areas import find_areas
 from planner.maps.radio_map import data_of
 from tests.reference import batches, random_case
@@ -79,7 +79,7 @@ def plain_areas(airspace, threshold):
 def test_invariants_for_any_options_and_bands(first, monkeypatch, tmp_path):
     for seed in range(first, first + 50):
         case = random_case(seed)
-        monkeypatch.setattr(patches, "_BAND_BLOCKS", [1, 40, 10**6][seed % 3])
+        monkeypatch.setattr(areas_module, "_BAND_BLOCKS", [1, 40, 10**6][seed % 3])
         monkeypatch.setattr(areas_module, "_MAX_PATCHES", [5, 10**6][seed % 2])
         monkeypatch.setattr(areas_module, "MAX_AREAS_PER_STATION", [1, 2, 10, 10, 10][seed % 5])
         airspace = airspace_of(case.radio_map(), **case.options(tmp_path))
@@ -92,7 +92,7 @@ def test_with_nothing_absorbed_they_are_the_patches(first, monkeypatch, tmp_path
     monkeypatch.setattr(areas_module, "MAX_AREAS_PER_STATION", 10**6)
     for seed in range(first, first + 25):
         case = random_case(seed)
-        monkeypatch.setattr(patches, "_BAND_BLOCKS", [1, 40, 10**6][seed % 3])
+        monkeypatch.setattr(areas_module, "_BAND_BLOCKS", [1, 40, 10**6][seed % 3])
         airspace = airspace_of(case.radio_map(), **case.options(tmp_path))
         areas = find_areas(airspace, case.threshold)
         found, handovers = areas.patches, areas.handovers
@@ -126,7 +126,7 @@ def test_shadowing_leaves_few_areas(options, kappa):
 
 @pytest.mark.slow
 def test_memory_does_not_grow_with_a_map_of_pure_noise(monkeypatch):
-    monkeypatch.setattr(patches, "_BAND_BLOCKS", 10_000)
+    monkeypatch.setattr(areas_module, "_BAND_BLOCKS", 10_000)
     monkeypatch.setattr(areas_module, "_MAX_PATCHES", 2_000)
     monkeypatch.setattr("planner.maps.map_data.BAND_CELLS", 10_000)
     peaks = []

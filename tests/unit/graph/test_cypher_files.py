@@ -69,6 +69,13 @@ def test_values_as_typed(typed, value):
     assert (parsed, type(parsed)) == (value, type(value))
 
 
+def test_what_the_guards_compare_is_checked_even_if_it_is_not_declared():
+    text, values = "RETURN $threshold", {"threshold": "high"}
+    assert QueryFile("q", text, False).bind(values) == values
+    with pytest.raises(InputError, match="takes a number"):
+        QueryFile("q", f"// Needs: points\n{text}", False).bind(values)
+
+
 def test_numpy_values_and_omitted_options():
     values = {"map": "m", "from": np.array([1, 2]), "to": (np.float32(3), 4), "kappa": np.int8(3)}
     assert find_query("route").bind(values) == {
