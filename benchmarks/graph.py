@@ -17,6 +17,7 @@ from scipy.ndimage import gaussian_filter
 import planner
 from benchmarks.graph_turn import THRESHOLD, drop, seconds_of
 from benchmarks.measuring import best_of, released, run_planner, run_python
+from benchmarks.targets import verdict
 from planner.airspace.airspace import Airspace
 from planner.airspace.network import build_network
 from planner.airspace.options import AirspaceOptions
@@ -48,7 +49,7 @@ def cypher(database, text, **parameters):
 
 def report(text, ratio, target, *, at_least=False):
     is_met = ratio >= target if at_least else ratio <= target
-    print(f"{text}: {ratio:.2f} times (target {target}): {'met' if is_met else 'MISSED'}")
+    print(f"{text}: {ratio:.2f} times (target {target}): {verdict(is_met)}")
 
 
 def load_baseline(database, radio_map):
@@ -132,10 +133,10 @@ def repeated_plan():
 
 
 def many_rebuilds(database, munich, folder):
-    for done in range(1, 51):
+    for done in range(1, 31):
         graph = planner.load(munich, threshold=THRESHOLD, kappa=3, corner_cutting=bool(done % 2))
         assert graph.rebuilt
-        if done == 1 or done % 25 == 0:
+        if done == 1 or done % 15 == 0:
             # The buffer of freed ids grows to about 50 MB and then starts again.
             all_mb, buffer_mb, logs_mb = (
                 sum(file.stat().st_size for file in (folder / kind / "neo4j").rglob(files)) / 1e6

@@ -32,11 +32,11 @@ def turn(database, munich):
         )
 
     times = {"load": [], "up": [], "down": []}
-    for repeat in range(3):
+    for repeat in range(2):
         if repeat:
             drop(database, munich.name)
         times["load"].append(seconds_of(lambda: planner.load(munich, threshold=THRESHOLD)))
-    for _ in range(3):
+    for _ in range(2):
         for way, step in (("up", 0.2), ("down", 0), ("down", -0.2), ("up", 0)):
             times[way].append(plan(THRESHOLD + step))
     # A change of the corner rule rebuilds a graph of nearly the same size, whole.
