@@ -13,7 +13,7 @@ from benchmarks.measuring import DATA
 from benchmarks.targets import verdict
 from planner.formats.terrain.dem import read_terrain
 from planner.maps.crs import anchored_crs
-from planner.simulate.landscape import filled
+from planner.simulate.ground import filled
 from planner.simulate.radial_sweep import Viewpoint
 from planner.simulate.simulation import simulate_map
 from tests.unit.simulate.profiles import reference_losses_db

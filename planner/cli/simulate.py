@@ -27,8 +27,7 @@ def command(
         _option(
             "--preset",
             "paper",
-            "The paper's random city, with a seed that was chosen to behave as its layout does. "
-            "Any other option changes just that thing.",
+            "The paper's random city. Any other option changes just that thing.",
         ),
     ] = None,
     stations: Annotated[

@@ -5,6 +5,9 @@ convex hull of the ground that it has passed, which is all that Bullington's met
 profile. A cell blends the diffraction parameter ν of the ray on either side of it. Which rays those
 are depends on the mast and the cell alone, so a map can be cut into tiles in any way.
 
+Rays are at most 10 to 60 m apart, by the elevation model's spacing. The errors lie at the edges of
+shadows, where a single cell can be 10 dB or more out, and they grow for a drone below 30 m.
+
 Each quarter of the compass has its own rays. In it, `along` is the distance from the mast on the
 quarter's axis, `across` is that on the other axis, and a ray's `slope` is across / along.
 """
@@ -21,7 +24,7 @@ from planner.common.errors import InputError
 from planner.maps.precision import Floats, Ints
 from planner.maps.terrain import Terrain
 from planner.simulate.diffraction import EARTH_RADIUS_M, wavelength_m
-from planner.simulate.lookup import diffraction_db
+from planner.simulate.lookup_tables import diffraction_db
 
 Samples = NDArray[np.float32]
 

@@ -15,7 +15,7 @@ from planner.common.files import PathLike
 from planner.common.options import as_text, as_whole, option
 from planner.common.parallel import open_pool
 from planner.formats.tables.options import ColumnNames, RowFilter, TableLike, as_table_options
-from planner.formats.tables.reading import collected_readings
+from planner.formats.tables.reading import collected_readings, listed
 from planner.maps.crs import anchored_crs
 from planner.maps.grid import Grid
 from planner.maps.map_data import MapData
@@ -24,19 +24,19 @@ from planner.maps.station import Station
 from planner.maps.units import db_per
 from planner.simulate.antenna import Transmitter, transmitters_on
 from planner.simulate.city import City, build_city
-from planner.simulate.coverage import Excesses, in_windows, of_strongest
 from planner.simulate.line_of_sight import LineOfSight
 from planner.simulate.propagation import MODELS
 from planner.simulate.settings import DEFAULT_RANGE_M, DEFAULT_STRONGEST, SimulationSettings
-from planner.simulate.sinr import some_names
-from planner.simulate.site import Scene, Site, furthest_heard_m
+from planner.simulate.site_signal import Scene, Site, furthest_heard_m
+from planner.simulate.tiles import Extrapolations, in_windows, of_strongest
 
 if TYPE_CHECKING:  # It loads GDAL, which flat ground does without.
-    from planner.simulate.landscape import Landscape
+    from planner.simulate.ground import Ground
 
-# Of the stations' windows, at 4 bytes each in memory; or of cells in all layers, for the strongest.
+# The most values in all stations' windows, at 4 bytes each in memory. It is also the most cells,
+# in all layers, of a map that keeps only the strongest stations.
 MAX_VALUES = 500_000_000
-# With a limit on the range, windows are kept while they are this small, or the smaller form.
+# Windows of up to this many values are kept even if the strongest stations would take less room.
 FEW_VALUES = 25_000_000
 _MANY_CELLS = 50_000_000
 
@@ -168,20 +168,20 @@ def simulate_map(
     map_crs = anchored_crs(*city.anchor) if city.anchor else None
     transmitters, unit = transmitters_on(city.masts, settings)
     sites = _sites(city, transmitters, settings, unit)
-    sites, settings = _sized(sites, settings)
+    sites, settings = _limited(sites, settings)
     with ExitStack() as resources, open_pool(scheduler, workers) as pool:
-        ground = None
+        kept_terrain = None
         if settings.terrain:
-            from planner.simulate.landscape import Landscape
+            from planner.simulate.ground import Ground
 
-            landscape = Landscape(settings, city, map_crs, max(site.reach_m for site in sites))
-            sites, ground = _standing_on(landscape, sites, city), landscape.under_map
+            ground = Ground(settings, city, map_crs, max(site.reach_m for site in sites))
+            sites, kept_terrain = _standing_on(ground, sites, city), ground.under_map
         if settings.strongest:
             coverage = of_strongest(sites, settings.strongest, pool, resources)
         else:
             coverage = in_windows(sites, pool)
         _report_reach(coverage.stations, city, settings)
-        _warn_of_limits(coverage.excesses, city, settings)
+        _warn_of_limits(coverage.extrapolations, city, settings)
         map_data = MapData(
             city.grid,
             unit,
@@ -191,7 +191,7 @@ def simulate_map(
             tuple(city.buildings),
             made_by=_made_by(settings, city, transmitters, unit, read),
             name=name,
-            terrain=ground,
+            terrain=kept_terrain,
             strongest=coverage.strongest,
         )
         return RadioMap(map_data, resources.pop_all().close)
@@ -213,7 +213,7 @@ def _sites(
     return sites
 
 
-def _sized(
+def _limited(
     sites: list[Site], settings: SimulationSettings
 ) -> tuple[list[Site], SimulationSettings]:
     """Settle `range_m` and `strongest`, and cut the sites to that range."""
@@ -225,7 +225,7 @@ def _sized(
         progress.note(f"Masts reach {range_m / 1000:g} km at most; {option('range_m')} sets that.")
     sites = [replace(site, reach_m=min(site.reach_m, range_m)) for site in sites]
     grid, layers = sites[0].scene.grid, len(settings.heights_m)
-    # A rank takes 6 bytes and the rest 4, where a window's value takes 4.
+    # A kept station takes 6 bytes a cell and the sum of the rest 4. A window's value takes 4.
     break_even = grid.cells * layers * (1.5 * DEFAULT_STRONGEST + 1)
     if ranks is None and _value_count(sites) > min(max(break_even, FEW_VALUES), MAX_VALUES):
         ranks = DEFAULT_STRONGEST
@@ -253,24 +253,24 @@ def _value_count(sites: list[Site]) -> int:
     return sum(math.prod(site.shape) for site in sites)
 
 
-def _standing_on(landscape: "Landscape", sites: list[Site], city: City) -> list[Site]:
+def _standing_on(ground: "Ground", sites: list[Site], city: City) -> list[Site]:
     """Put the masts and the buildings on their own ground. A mast that has none stays silent."""
     from planner.simulate.radial_sweep import Viewpoint
 
     scene = sites[0].scene
     if city.buildings:
-        bases_m = landscape.bases_m(city.buildings)
+        bases_m = ground.bases_m(city.buildings)
         scene = replace(scene, line_of_sight=LineOfSight(city.buildings, bases_m))
     standing, unplaced = [], []
     for site in sites:
-        if site.reaches_map and landscape.has_ground_under(*site.mast_m[:2]):
-            viewpoint = Viewpoint.on(landscape.filled, site.mast_m)
+        if site.reaches_map and ground.has_ground_under(*site.mast_m[:2]):
+            viewpoint = Viewpoint.on(ground.filled, site.mast_m)
             standing.append(replace(site, scene=scene, viewpoint=viewpoint))
         else:
             standing.append(replace(site, scene=scene, reach_m=0))
             unplaced += [site.transmitters[0].mast] * site.reaches_map
     if unplaced:
-        cause = f"The terrain gives no ground under these masts: {some_names(unplaced)}."
+        cause = f"The terrain gives no ground under these masts: {listed(unplaced, 6)}."
         advice = f"Add the tiles that they stand on to {option('terrain')}."
         if not any(site.viewpoint for site in standing):
             raise InputError(f"{cause} {advice}")
@@ -295,25 +295,27 @@ def _report_reach(stations: Sequence[Station], city: City, settings: SimulationS
         )
     if silent:
         where = "are kept in" if settings.strongest else "reach"
-        progress.note(f"These stations {where} no cell of the map: {some_names(silent)}.")
+        progress.note(f"These stations {where} no cell of the map: {listed(silent, 6)}.")
 
 
-def _warn_of_limits(excesses: Excesses, city: City, settings: SimulationSettings) -> None:
+def _warn_of_limits(
+    extrapolations: Extrapolations, city: City, settings: SimulationSettings
+) -> None:
     if not city.buildings:
         progress.note("With no buildings, the loss is an average: real shadows are deeper.")
     model = MODELS[settings.model]
     beyond = [
-        *sorted(excesses.model),
+        *sorted(extrapolations.model),
         *model.out_of_range(settings.heights_m, settings.carrier_ghz),
     ]
     if beyond:
         progress.warn(
             f"{model.title} is used outside its range, and extrapolated, for {'; '.join(beyond)}."
         )
-    if excesses.diffraction:
+    if extrapolations.diffraction:
         progress.warn(
             "Over level ground, the diffraction loss may be a few decibels too low for "
-            f"{'; '.join(sorted(excesses.diffraction))}."
+            f"{'; '.join(sorted(extrapolations.diffraction))}."
         )
 
 

@@ -26,7 +26,7 @@ from planner.formats.tables.options import (
     is_frame,
     name_of,
 )
-from planner.formats.tables.reading import collected_readings
+from planner.formats.tables.reading import collected_readings, listed
 from planner.maps.grid import shifted, spans
 from planner.maps.map_data import CHUNK, MapData
 from planner.maps.precision import Floats, Ints, Signal, decimal
@@ -34,7 +34,7 @@ from planner.maps.radio_map import RadioMap, data_of
 from planner.maps.station import Read, Station
 from planner.maps.strongest import Strongest
 from planner.maps.units import db_per
-from planner.simulate.storage import scratch_arrays, stations_in, strongest_layouts
+from planner.simulate.scratch_arrays import scratch_arrays, stations_in, strongest_layouts
 
 # A larger result is kept in a temporary file until the map is closed.
 MAX_VALUES_IN_MEMORY = 100_000_000
@@ -133,7 +133,7 @@ def sinr_map(
         else:
             layouts = [(station.shape, np.float32, np.nan) for station in map_data.stations]
             with scratch_arrays(layouts, resources, 4 * MAX_VALUES_IN_MEMORY) as signals:
-                stations = _fill(signals, map_data, offsets_db, loads)
+                stations = _of_windows(signals, map_data, offsets_db, loads)
         result = replace(
             map_data,
             unit="sinr-db",
@@ -262,7 +262,7 @@ def _pieces(map_data: MapData) -> Iterator[tuple[slice, slice, list[int]]]:
                 yield band, piece, np.flatnonzero(is_in_piece).tolist()
 
 
-def _fill(
+def _of_windows(
     signals: list[Any], map_data: MapData, offsets_db: Floats, loads: Floats
 ) -> tuple[Station, ...]:
     """Write each SINR into `signals`, and return the stations. An offset is power over noise."""
@@ -337,11 +337,11 @@ def _by_station(given: Any, names: Sequence[str], keyword: str, table: TableOpti
     keys = [name if name in values else name.rpartition(SECTOR_MARK)[0] for name in names]
     if missing := [name for name, key in zip(names, keys, strict=True) if key not in values]:
         raise InputError(
-            f"{source} gives no {keyword} for {some_names(missing)}. List every station of the "
+            f"{source} gives no {keyword} for {listed(missing, 6)}. List every station of the "
             "map, as `planner info` names them."
         )
     if unused := sorted(values.keys() - set(keys)):
-        progress.warn(f"{source} has rows that no station of the map takes: {some_names(unused)}.")
+        progress.warn(f"{source} has rows that no station of the map takes: {listed(unused, 6)}.")
     return np.array([values[key] for key in keys])
 
 
@@ -357,9 +357,3 @@ def _read_by_station(source: TableSource, keyword: str, table: TableOptions) -> 
         if values.setdefault(name, value) != value:
             raise InputError(f"{where}: station {name!r} has another {keyword} further up.")
     return values
-
-
-def some_names(names: Sequence[str]) -> str:
-    """Return the first few of some names, for a message."""
-    more = f" and {len(names) - 6:,} more" if len(names) > 6 else ""
-    return ", ".join(map(repr, names[:6])) + more

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from planner.maps.precision import Floats, Mask
-from planner.survey.heights import VERTICAL_REACH_RATIO
+from planner.survey import VERTICAL_REACH_RATIO
+from planner.survey.logs.clocks import DAY_S
 
 # Cells this near to a dead track are closed whatever else was measured there.
 BUFFER_M = 10
@@ -20,8 +21,6 @@ GLITCH_S = 3
 # In a log with few rows, fewer readings do if they last this long or reach this far.
 SPARSE_READINGS, SPARSE_S, SPARSE_M = 3, 10, 50
 
-_DAY_S = 86_400
-
 
 def outage_runs(
     is_served: Mask, is_lost: Mask, has_link: Mask, points_m: Floats, time_s: Floats
@@ -29,7 +28,7 @@ def outage_runs(
     """Yield each sustained run of rows without service.
 
     `is_served` marks good readings and `is_lost` rows that show a failure; the other rows are
-    blank. `points_m` is [row, xyz], NaN where unknown.
+    blank. `has_link` marks a good SNR. `points_m` is [row, xyz], NaN where unknown.
     """
     served = np.flatnonzero(is_served)
     lost_before = np.concatenate([[0], np.cumsum(is_lost)])
@@ -123,7 +122,7 @@ def _distances(points_m: Floats, to_m: Floats, within_m: float = math.inf) -> Fl
 
 def _is_sustained(missed: float, points_m: Floats, time_s: Floats) -> bool:
     times, points = time_s[~np.isnan(time_s)], points_m[~np.isnan(points_m).any(axis=1)]
-    lasted_s = (times[-1] - times[0]) % _DAY_S if len(times) else 0
+    lasted_s = (times[-1] - times[0]) % DAY_S if len(times) else 0
     reached_m = np.linalg.norm(np.ptp(points, axis=0)) if len(points) else 0
     if lasted_s >= SPARSE_S or reached_m >= SPARSE_M:
         return True

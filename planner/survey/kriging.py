@@ -1,4 +1,18 @@
-"""Estimating the signal between samples: the variogram, kriging and cross-validation."""
+"""Estimating the signal between samples: the variogram, kriging and cross-validation.
+
+1. Each station's samples are averaged in small boxes, so that a hover counts no more than a pass.
+2. One variogram is fitted by weighted least squares to pairs of samples of the same station.
+3. Each station is interpolated by ordinary kriging in 3D, from about 20 samples.
+4. The nearest samples vote, by inverse square distance, on which station serves a point. The
+   serving signal is the mixture of the stations' estimates by those shares, and its variance
+   includes their disagreement. Taking the largest estimate would be optimistic.
+5. A cell stores the mixture's mean less a margin, in standard deviations: the normal quantile of
+   the confidence, or more if cross-validation calls for more. At a confidence of 0.5 it is 0.
+6. Of the stations with a voting sample within reach, the likeliest gets that level. The others get
+   their own, but always less.
+
+Cross-validation holds out whole blocks of samples, and uses the variogram fitted to all of them.
+"""
 
 from dataclasses import astuple, dataclass
 from functools import cached_property
@@ -11,16 +25,15 @@ from scipy.spatial import KDTree
 from planner.common import progress
 from planner.maps.grid import spans
 from planner.maps.precision import Floats, Ints, Mask, Signal
-from planner.survey.heights import VERTICAL_REACH_RATIO
+from planner.survey import VERTICAL_REACH_RATIO
 from planner.survey.samples import SignalSamples, groups
 
 # What one pass measured holds for about this far above and below it.
 PASS_DEPTH_M = 1.5
-_LONGEST_LAG_M = 150
-_LAG_SCALE = (1, 1, 3)
-_MAX_CENTRES = 1500
-_MAX_PARTNERS = 200_000
-_FULL_BIN_PAIRS = 200
+# The variogram is fitted to pairs up to this far apart, with heights scaled so.
+_LONGEST_LAG_M, _LAG_SCALE = 150, (1, 1, 3)
+_MAX_CENTRES, _MAX_PARTNERS = 1500, 200_000  # A pair has one sample of each of two random sets.
+_FULL_BIN_PAIRS = 200  # A bin of more pairs gets no more weight.
 _PRIOR_WEIGHT = 0.1
 
 # The nearest samples all lie on one track. A few more from a thinned set bring in the next.
@@ -33,13 +46,11 @@ _BATCH = 512  # Small enough for its matrices to stay in the processor's cache.
 
 # A station with fewer samples than this is kriged from the samples of all stations.
 MIN_STATION_SAMPLES = 30
-# Samples are averaged in such boxes, so that a hover counts no more than a pass.
-BOX_M = (5, 5, 2.5)
+BOX_M = (5, 5, 2.5)  # Samples are averaged in such boxes.
 _REACH_SCALE = (1, 1, VERTICAL_REACH_RATIO)
-_VOTERS = 24
-_VOTING_REACHES = 1.5
-_VOTE_SOFTENING_M = 5
-_RUNNER_UP_DB = 0.01
+_VOTERS, _VOTING_REACHES = 24, 1.5  # So many samples vote, from within so many times the reach.
+_VOTE_SOFTENING_M = 5  # Added to each distance, so that a very near sample does not decide alone.
+_RUNNER_UP_DB = 0.01  # How far the other stations stay below the likeliest.
 
 FOLDS = 5
 # Whole blocks are held out: a lone sample is too easy to predict from the next on its track.
@@ -84,7 +95,7 @@ _HIGHEST = Variogram(400, 4000, 3000, 50, 400, 300)
 
 def fit_variogram(samples: SignalSamples) -> Variogram:
     """Fit by weighted least squares to the half squared differences within each station."""
-    across_m, up_m, semivariance, pairs = _empirical(samples)
+    across_m, up_m, semivariance, pairs = _empirical_variogram(samples)
     if pairs.sum() < 30:
         return _PRIOR
     # Short lags decide the kriging weights, so they count for more.
@@ -315,7 +326,7 @@ def cross_validate(
     return CrossValidation(np.concatenate(errors), np.concatenate(deviations))
 
 
-def _empirical(samples: SignalSamples) -> list[Floats]:
+def _empirical_variogram(samples: SignalSamples) -> list[Floats]:
     """Return the mean ground distance, rise and semivariance of each bin, and its pairs."""
     # A fourth axis keeps the stations apart.
     spread = np.column_stack([samples.points_m * _LAG_SCALE, samples.station * 1e3])

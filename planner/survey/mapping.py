@@ -36,19 +36,14 @@ from planner.maps.map_data import MapData, check_heights, check_station_count
 from planner.maps.precision import Floats, Ints, Signal
 from planner.maps.radio_map import RadioMap
 from planner.maps.station import Station
-from planner.survey import CELL_SIZE_M, CONFIDENCE, REACH_M
+from planner.survey import CELL_SIZE_M, CONFIDENCE, REACH_M, VERTICAL_REACH_RATIO
 from planner.survey.dead_zones import DeadZones
-from planner.survey.ground import Ground
-from planner.survey.heights import (
-    MAX_HEIGHT_M,
-    VERTICAL_REACH_RATIO,
-    HeightOptions,
-    fill_missing_heights,
-)
 from planner.survey.kriging import BOX_M, SignalModel, cross_validate, fit_variogram
-from planner.survey.logs import Log, LogOptions, read_logs
-from planner.survey.readings import FILTERED, choose_technologies, is_possible
-from planner.survey.samples import MAX_EXTENT_M, Survey, bounds_of, choose_crs, collect_samples
+from planner.survey.logs.heights import MAX_HEIGHT_M, HeightOptions, fill_missing_heights
+from planner.survey.logs.log import Log, LogOptions, read_logs
+from planner.survey.logs.signals import FILTERED, choose_technologies, is_possible
+from planner.survey.positions import MAX_EXTENT_M, Ground, bounds_of, choose_crs
+from planner.survey.samples import Survey, collect_samples
 
 MIN_PLACES = 3
 MAX_GRID_CELLS = 100_000_000
@@ -84,9 +79,8 @@ def survey_map(
     Parameters
     ----------
     logs : path, DataFrame or list of them
-        Tables with a position and a signal in each row (see docs/reference/survey.md), or
-        folders or zips.
-        A log with no positions takes them, by time, from a track among these.
+        Tables with a position and a signal in each row (see docs/reference/survey.md), or folders
+        or zips. A log with no positions takes them, by time, from a track among these.
     cell_size_m : float, default 10
         The side of a cell, in metres.
     heights_m : float or array, optional
@@ -223,7 +217,7 @@ def _with_heights(logs: list[Log], heights_m: Sequence[float] | None) -> list[Lo
 
 
 def _technologies(logs: list[Log], wanted: Sequence[str] | None) -> list[str]:
-    if with_rssi := [log for log in logs if "rssi" in log.used["signal"].lower()]:
+    if with_rssi := [log for log in logs if "rssi" in log.signal_column.lower()]:
         progress.warn(
             f"The signal in {with_rssi[0].label} is RSSI, which counts interference too "
             "and lies 20 to 30 dB above RSRP. A threshold meant for RSRP does not fit it."
@@ -236,13 +230,13 @@ def _technologies(logs: list[Log], wanted: Sequence[str] | None) -> list[str]:
 
 def _log_entry(log: Log, *, has_terrain: bool) -> dict[str, Any]:
     heights = log.track.heights
+    is_over_terrain = has_terrain and heights.datum != "ground"
     return {
         "name": log.name.as_posix(),
         "rows": len(log.lines) + sum(log.reading["dropped"].values()),
-        "signal_column": log.used["signal"],
-        "cell_column": log.used["cell"] or None,
-        "height_from": heights.origin
-        + " over the terrain" * (has_terrain and heights.datum != "ground"),
+        "signal_column": log.signal_column,
+        "cell_column": log.cell_column or None,
+        "height_from": heights.origin + " over the terrain" * is_over_terrain,
     }
 
 

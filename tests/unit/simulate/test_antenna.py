@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from planner.simulate import antenna
-from planner.simulate.lookup import TabulatedPattern
+from planner.simulate.lookup_tables import TabulatedPattern
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from planner.maps.crs import anchored_crs
 from planner.maps.grid import Grid
 from planner.maps.terrain import Terrain
 from planner.simulate.diffraction import bullington_db, link_loss_db
-from planner.simulate.landscape import filled
-from planner.simulate.lookup import diffraction_db
+from planner.simulate.ground import filled
+from planner.simulate.lookup_tables import diffraction_db
 from planner.simulate.radial_sweep import Viewpoint
 from tests.unit.simulate.profiles import reference_losses_db, rough_hills
 

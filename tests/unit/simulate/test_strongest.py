@@ -7,10 +7,10 @@ import pytest
 
 from planner.common.errors import InputError
 from planner.maps.radio_map import data_of, open_map
-from planner.simulate import coverage, simulation
-from planner.simulate.ranking import Ranking
+from planner.simulate import simulation, tiles
 from planner.simulate.simulation import simulate_map
 from planner.simulate.sinr import sinr_map
+from planner.simulate.station_ranking import StationRanking
 from tests.unit.simulate.profiles import ANCHOR, rough_hills, write_dem
 from tests.unit.simulate.whole_map import signals
 
@@ -38,7 +38,7 @@ def test_a_cell_keeps_its_strongest_masts_and_then_its_strongest_stations(seed):
     mast_of = random.integers(0, seed + 2, 20)
     signal = (random.integers(-90, -80, (20, 1, 50)) - 4 * mast_of[:, None, None]).astype("f4")
     signal[random.random(signal.shape) < seed / 5] = np.nan
-    ranking = Ranking((1, 1, 50), 6, 3, mast_of, 1.0)
+    ranking = StationRanking((1, 1, 50), 6, 3, mast_of, 1.0)
     for station in random.permutation(20):
         ranking.add([station], np.zeros(50, int), np.arange(50), signal[[station]])
     _, kept, rest = ranking.arrays()
@@ -96,7 +96,7 @@ def test_a_map_too_large_for_windows_keeps_the_strongest(monkeypatch):
 
 def test_a_map_too_large_for_memory_is_the_same(monkeypatch, tmp_path):
     in_memory = simulate_map(**TOWN, strongest=4, workers=1)
-    monkeypatch.setattr(coverage, "MAX_BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr(tiles, "MAX_BYTES_IN_MEMORY", 0)
     with simulate_map(**TOWN, strongest=4, workers=3) as on_disk:
         on_disk.save(tmp_path / "town.h5")
         copy = pickle.loads(pickle.dumps(on_disk))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from planner.common.errors import InputError
-from planner.survey.heights import height_in_name
+from planner.survey.logs.heights import height_in_name
 from planner.survey.mapping import survey_map
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from planner.common.errors import InputError
 from planner.maps.crs import to_metres
-from planner.survey import files
+from planner.survey.logs import files
 from planner.survey.mapping import survey_map
 
 

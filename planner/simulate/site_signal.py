@@ -1,4 +1,8 @@
-"""The signal of one mast's antennas in some cells of the map."""
+"""The signal of one mast's antennas in some cells of the map.
+
+Over hills the loss is M + max(0, B - max(0, M - F)). M is the 3GPP loss, B the diffraction loss and
+F the free-space loss. M and B both tell of loss beyond free space, so only the larger counts.
+"""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +26,7 @@ from planner.simulate.propagation import MAX_DEVIATIONS, MIN_RANGE_M, MODELS, Li
 from planner.simulate.settings import SimulationSettings
 
 if TYPE_CHECKING:  # These load Numba, which flat ground does without.
-    from planner.simulate.lookup import TabulatedPattern
+    from planner.simulate.lookup_tables import TabulatedPattern
     from planner.simulate.radial_sweep import Viewpoint
 
 _TRIAL_DISTANCES_M = np.concatenate([[0], np.geomspace(1, 1e9, 2000)])
@@ -43,7 +47,7 @@ class Scene:
 class Heard(NamedTuple):
     """A site's `signal[transmitter, layer, n]`, NaN below ε, in the cells `rows[n], columns[n]`.
 
-    `beyond_model` and `beyond_diffraction` say, for warnings, how the links pass each range.
+    `beyond_model` and `beyond_diffraction` name the kinds of link that are outside its range.
     """
 
     rows: Ints
@@ -154,7 +158,6 @@ class Site:
                     beyond_model.add(f"links blocked above {model.highest_blocked_m:g} m")
             loss_db[layer], sigma_db = channel.mixed(clear)
             if hills:
-                # The model and the hills both tell of loss beyond free space: the larger counts.
                 hills_db = np.minimum(loss_db[layer], links.free_space_db) + hills.loss_db(layer)
                 np.maximum(loss_db[layer], hills_db, out=loss_db[layer])
             if fields:
@@ -210,7 +213,7 @@ class Site:
 
     def _vertical_pattern(self, paths: _Paths) -> "VerticalPattern | TabulatedPattern":
         if paths.slope is not None:
-            from planner.simulate.lookup import TabulatedPattern
+            from planner.simulate.lookup_tables import TabulatedPattern
 
             return TabulatedPattern(paths.slope)
         rise_m = np.array(self.scene.settings.heights_m)[:, None] - self.mast_m[2]

@@ -15,7 +15,7 @@ from planner.simulate.diffraction import NO_LOSS_NU, bullington_db
 
 _STEPS = 1 << 16
 _NU_STEPS = 1 << 12
-_MIDDLE_NU = 30.0  # Half of the table lies below this.
+_MIDDLE_NU = 30.0  # Half of the table of losses is for a ν below this.
 
 
 class TabulatedPattern:

@@ -13,10 +13,10 @@ from planner.common.errors import InputError
 from planner.formats import text
 from planner.formats.archives import GZIP_MARK, ZIP_ERRORS, ZIP_MARKS, damaged_zip, gunzip, open_zip
 from planner.formats.routes import flight_logs
-from planner.formats.tables.options import TableSource
+from planner.formats.tables.options import DataFrameLike, TableSource
 from planner.formats.tables.sources import frame_table, parse_tables
 from planner.formats.tables.table import Table
-from planner.survey.modem import modem_table
+from planner.survey.logs.modem import modem_table
 
 MAX_ROWS = 10_000_000
 MAX_LOG_BYTES = 200_000_000
@@ -34,23 +34,44 @@ _AT_ANSWER = re.compile(r"\+(QENG|CPSI|QCSQ|CESQ|CSQ): ")
 
 @dataclass(frozen=True)
 class LogFile:
-    """A file that may be a log.
+    """A file or a DataFrame that may be a log.
 
     `label` names it in messages. `name` is its path from the folder or zip that the user named,
-    that folder or zip included. `is_named` says that the user named this very file. `read` gives
-    its tables, after so many rows of other logs. An autopilot's log has its `flight_log` instead.
+    that folder or zip included. `content` is the DataFrame, or a function that reads the bytes.
+    `is_named` says that the user named this very file.
     """
 
     label: str
     name: PurePath
-    read: Callable[[int], list[Table]]
+    content: Callable[[], bytes] | DataFrameLike
     is_named: bool = False
-    flight_log: Path | None = None
+    autopilot_log: Path | None = None
 
     @property
     def may_be_stray(self) -> bool:
         """Whether it is a kind of file that often lies among logs without being one."""
         return not self.is_named and self.name.suffix.lower() in _PERHAPS
+
+    def tables(self, rows_before: int) -> list[Table]:
+        """Return its tables, or none if it is stray text. The other logs have `rows_before`."""
+        label = self.label
+        if not callable(self.content):
+            table = frame_table(self.content, label, is_log=True)
+            _check_rows(rows_before + len(table), label)
+            return [table]
+        data = self.content()
+        if data.startswith(GZIP_MARK):
+            data = gunzip(data, label, max_bytes=MAX_LOG_BYTES)
+        _check_rows(rows_before + max(data.count(b"\n"), data.count(b"\r")), label)
+        head = text.peek(data[:20_000])
+        if _AT_ANSWER.search(head) and not _LOG_WORDS.search(head):
+            return [modem_table(text.decode(data, label), label)]
+        try:
+            return parse_tables(data, label, max_bytes=MAX_ZIP_BYTES, is_log=True)
+        except InputError:
+            if self.may_be_stray and not (_LOG_WORDS.search(head) or "rsrp" in head.lower()):
+                return []
+            raise
 
 
 def find_log_files(sources: Sequence[TableSource], stack: ExitStack) -> list[LogFile]:
@@ -61,7 +82,7 @@ def find_log_files(sources: Sequence[TableSource], stack: ExitStack) -> list[Log
     for number, source in enumerate(sources, 1):
         if not isinstance(source, Path):
             label = "DataFrame" + f" {number}" * (len(sources) > 1)
-            found = [LogFile(label, PurePath(label), partial(_of_frame, source, label), True)]
+            found = [LogFile(label, PurePath(label), source, is_named=True)]
         elif source.is_dir():
             found = list(_in_folder(source, stack))
         else:
@@ -74,41 +95,9 @@ def find_log_files(sources: Sequence[TableSource], stack: ExitStack) -> list[Log
     return files
 
 
-def _of_frame(frame: object, label: str, rows_before: int) -> list[Table]:
-    table = frame_table(frame, label, is_log=True)
-    _check_rows(rows_before + len(table), label)
-    return [table]
-
-
-def _tables(read: Callable[[], bytes], label: str, may_be_stray: bool, rows: int) -> list[Table]:
-    """Return a file's tables, or none if it is stray text."""
-    data = read()
-    if data.startswith(GZIP_MARK):
-        data = gunzip(data, label, max_bytes=MAX_LOG_BYTES)
-    _check_rows(rows + max(data.count(b"\n"), data.count(b"\r")), label)
-    head = text.peek(data[:20_000])
-    if _AT_ANSWER.search(head) and not _LOG_WORDS.search(head):
-        if table := modem_table(text.decode(data, label), label):
-            return [table]
-        raise InputError(
-            f"{label} holds a modem's answers, but no RSRP. Log AT+CESQ, AT+QENG or AT+CPSI."
-        )
-    try:
-        return parse_tables(data, label, max_bytes=MAX_ZIP_BYTES, is_log=True)
-    except InputError:
-        if may_be_stray and not (_LOG_WORDS.search(head) or "rsrp" in head.lower()):
-            return []
-        raise
-
-
 def _check_rows(rows: int, label: str) -> None:
     if rows > MAX_ROWS:
         raise InputError(f"With {label} the logs pass the limit of {MAX_ROWS:,} rows.")
-
-
-def _log_file(label: str, name: PurePath, read: Callable[[], bytes], is_named: bool) -> LogFile:
-    may_be_stray = not is_named and name.suffix.lower() in _PERHAPS
-    return LogFile(label, name, partial(_tables, read, label, may_be_stray), is_named)
 
 
 def _without_copies(files: list[LogFile]) -> list[LogFile]:
@@ -133,19 +122,22 @@ def _in_folder(folder: Path, stack: ExitStack) -> Iterator[LogFile]:
 
 def _in_file(path: Path, name: PurePath, stack: ExitStack, *, is_named: bool) -> list[LogFile]:
     read = partial(text.read_bytes, path, max_bytes=MAX_LOG_BYTES)
-    alone = [_log_file(str(path), name, read, is_named)]
+    file = LogFile(str(path), name, read, is_named)
+    has_content = path.is_file() and path.stat().st_size > 0
+    if has_content and flight_logs.is_flight_log(path):
+        return [replace(file, autopilot_log=path)]
     if path.suffix.lower() in flight_logs.SUFFIXES and not is_named:
-        is_flight_log = flight_logs.is_flight_log(path)
-        return [replace(alone[0], flight_log=path)] * is_flight_log
-    if path.is_file() and path.stat().st_size and flight_logs.is_flight_log(path):
-        return [replace(alone[0], flight_log=path)]
-    if not (path.is_file() and path.stat().st_size and text.read_head(path).startswith(ZIP_MARKS)):
-        return alone
+        return []
+    if not (has_content and text.read_head(path).startswith(ZIP_MARKS)):
+        return [file]
     archive = stack.enter_context(open_zip(path, str(path), max_bytes=MAX_ZIP_BYTES))
     if "[Content_Types].xml" in archive.namelist() or path.suffix.lower() == ".kmz":
-        return alone  # A workbook or a KMZ is one file.
+        return [file]  # A workbook or a KMZ is one file.
+    return list(_in_zip(archive, path, name))
+
+
+def _in_zip(archive: zipfile.ZipFile, path: Path, name: PurePath) -> Iterator[LogFile]:
     members = [(PurePosixPath(m.filename.replace("\\", "/")), m) for m in archive.infolist()]
-    sources = []
     for inner, member in sorted(members, key=lambda pair: _natural_order(pair[0])):
         if member.filename.endswith("/") or not _is_wanted(inner, _TABLES + _PERHAPS):
             continue
@@ -155,8 +147,7 @@ def _in_file(path: Path, name: PurePath, stack: ExitStack, *, is_named: bool) ->
         if member.file_size > MAX_LOG_BYTES:
             raise text.too_large(label, MAX_LOG_BYTES)
         whole = PurePath(name, *inner.parts[bool(inner.root) :])
-        sources.append(_log_file(label, whole, partial(_unpack, archive, member, label), False))
-    return sources
+        yield LogFile(label, whole, partial(_unpack, archive, member, label))
 
 
 def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str) -> bytes:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,11 +24,11 @@ from planner.formats.tables.table import Table
 from planner.formats.tables.values import is_number
 from planner.formats.tables.vocabulary import Kind, is_of_neighbours
 from planner.maps.precision import Floats, Ints, Mask
-from planner.survey.clocks import read_clock
 from planner.survey.dead_zones import BUFFER_M, SUSTAINED_READINGS
-from planner.survey.files import LogFile, find_log_files
-from planner.survey.heights import HeightOptions, read_heights
-from planner.survey.readings import (
+from planner.survey.logs.clocks import read_clock
+from planner.survey.logs.files import LogFile, find_log_files
+from planner.survey.logs.heights import HeightOptions, read_heights
+from planner.survey.logs.signals import (
     FILTERED,
     NO_SERVICE,
     Names,
@@ -37,7 +38,7 @@ from planner.survey.readings import (
     read_neighbours,
     read_signals,
 )
-from planner.survey.tracks import Track, autopilot_track, joined_track, table_track
+from planner.survey.logs.tracks import Track, autopilot_track, joined_track, table_track
 
 _ROLES = ("height", "altitude", "signal", "cell", "time", "serving", "neighbour")
 LOG = Kind((*POSITION_ROLES, *_ROLES, *networks.NETWORK_ROLES))
@@ -59,13 +60,14 @@ class Log:
     """One log, as arrays with an entry for each row that was not passed over.
 
     `technology` is as `technology_of` gives it. `has_link` marks rows whose SNR shows a working
-    link. `used` names the columns of the signal and the cell, and `reading` records all that was
-    read. `filters_technology` says that the user has chosen among its technologies by a filter.
+    link. `reading` records which columns were read. `filters_technology` says that the user has
+    chosen among the log's technologies by a filter.
     """
 
     label: str
     name: PurePath
-    used: dict[str, str]
+    signal_column: str
+    cell_column: str
     reading: Reading
     operators: networks.Networks
     lines: NDArray[np.int32]
@@ -103,23 +105,29 @@ def read_logs(
     return logs, readings
 
 
+class _NamedTable(NamedTuple):
+    """A table that is only a log's readings or only a track, with its `LogFile.name`."""
+
+    columns: Columns
+    name: PurePath
+
+
 class _Reader:
     """Sorts tables into logs, logs that need a track, tracks, and strays."""
 
     def __init__(self, options: LogOptions) -> None:
         self._options = options
-        self._logs: list[Log | tuple[Columns, PurePath]] = []
-        self._tracks: list[Columns | LogFile] = []
-        self._names: dict[str, PurePath] = {}
+        self._logs: list[Log | _NamedTable] = []
+        self._tracks: list[_NamedTable | LogFile] = []
         self._rows = 0
         # The user's columns and filters need not be in every log, but each must be in one.
         self._absent: dict[tuple[str, str], InputError | None] = {}
 
     def add(self, file: LogFile) -> None:
-        if file.flight_log:
+        if file.autopilot_log:
             self._tracks.append(file)
             return
-        tables, options = file.read(self._rows), self._options.table
+        tables, options = file.tables(self._rows), self._options.table
         if not tables:
             _skip(file.label)
             return
@@ -136,30 +144,29 @@ class _Reader:
             self._note_absent(columns, options)
             name = file.name / f"{table.sheet}.xlsx" if len(tables) > 1 else file.name
             if not columns.candidates("signal"):
-                self._names[table.source] = name
-                self._tracks.append(columns)
+                self._tracks.append(_NamedTable(columns, name))
             elif not len(table):
                 raise InputError(f"{table.source} has a header but no rows.")
             elif has_positions(columns):
                 track = table_track(columns, name, read_clock(columns), self._options.heights)
                 self._logs.append(_log(columns, name, track))
             else:
-                self._logs.append((columns, name))
+                self._logs.append(_NamedTable(columns, name))
 
     def joined(self) -> tuple[list[Log], list[Reading]]:
         """Give the logs that have no positions those of the tracks."""
-        waiting = [each for each in self._logs if isinstance(each, tuple)]
-        tracks = {id(each): self._track(each) for each in self._tracks if waiting}
-        timed = [track for track in tracks.values() if track and track.clock]
+        waiting = [each for each in self._logs if isinstance(each, _NamedTable)]
+        tracks = map(self._track, self._tracks if waiting else [])
+        timed = [track for track in tracks if track and track.clock]
         if waiting and not timed:
-            raise waiting[0][0].lacks(
+            raise waiting[0].columns.lacks(
                 "for latitude and longitude, or for x and y",
                 f"Name them with {column_option('lat', 'lon')}, or with {column_option('x', 'y')} "
                 f"and {option('crs')}; or add a track with times and positions.",
             )
         logs, used = [], set()
         for each in self._logs:
-            if isinstance(each, tuple):
+            if isinstance(each, _NamedTable):
                 columns, name = each
                 label, offset_s = columns.table.source, self._options.time_offset_s
                 track, parts = joined_track(label, read_clock(columns), timed, offset_s)
@@ -167,37 +174,40 @@ class _Reader:
                 each = _log(columns, name, replace(track, heights=track.heights.or_else(own)))
                 used |= {part.label for part in parts}
             logs.append(each)
-        return logs, [each for track in self._tracks for each in self._account(track, used)]
+        return logs, [each for track in self._tracks for each in self._readings(track, used)]
 
     def check_options(self) -> None:
+        """Refuse a chosen column or a filter that fits no log."""
         for refusal in filter(None, self._absent.values()):
             raise refusal
 
-    def _track(self, source: Columns | LogFile) -> Track | None:
+    def _track(self, source: _NamedTable | LogFile) -> Track | None:
         if isinstance(source, LogFile):
-            return autopilot_track(source.flight_log) if source.flight_log else None
-        if not has_positions(source):
+            return autopilot_track(source.autopilot_log) if source.autopilot_log else None
+        columns, name = source
+        if not has_positions(columns):
             return None
-        name = self._names[source.table.source]
-        return table_track(source, name, read_clock(source), self._options.heights)
+        return table_track(columns, name, read_clock(columns), self._options.heights)
 
-    def _account(self, source: Columns | LogFile, used: set[str]) -> list[Reading]:
-        """Return the reading of a track. A table that placed no log may be a log: refuse it."""
+    def _readings(self, source: _NamedTable | LogFile, used: set[str]) -> list[Reading]:
+        """Return what was read of a track. A table that placed no log may be a log: refuse it."""
         if isinstance(source, LogFile):
             if source.label not in used and source.is_named:
                 progress.warn(f"{source.label} was not used: it has no signal, and placed no log.")
             return []
-        if source.table.source in used:
-            return [source.reading()]
-        name = self._names[source.table.source]
+        columns, name = source
+        if columns.table.source in used:
+            return [columns.reading()]
         if name.suffix.lower() == ".gpx" and self._logs:
-            _skip(source.table.source)
+            _skip(columns.table.source)
             return []
-        roles = ("signal",) if has_positions(source) else ("lat", "lon", "signal")
-        raise self._absent.get(("columns", "signal")) or source.lacks(
-            "for the signal, such as RSRP" if len(roles) == 1 else "for position and signal",
-            f"Name {'it' if len(roles) == 1 else 'them'} with {column_option(*roles)}.",
-        )
+        if refusal := self._absent.get(("columns", "signal")):
+            raise refusal
+        if has_positions(columns):
+            advice = f"Name it with {column_option('signal')}."
+            raise columns.lacks("for the signal, such as RSRP", advice)
+        advice = f"Name them with {column_option('lat', 'lon', 'signal')}."
+        raise columns.lacks("for position and signal", advice)
 
     def _note_absent(self, columns: Columns, options: TableOptions) -> None:
         found: dict[tuple[str, str], InputError | None] = {}
@@ -248,44 +258,41 @@ def _is_log(columns: Columns, may_be_stray: bool) -> bool:
 def _log(columns: Columns, name: PurePath, track: Track) -> Log:
     table = columns.table
     signal_dbm, technology, signal_columns = read_signals(columns)
-    passed = {"too_long": _untrusted_long_rows(table, track, signal_dbm)}
-    passed["neighbour"], is_alone = _neighbours(columns, track)
+    passed_over = {"too_long": _untrusted_long_rows(table, track, signal_dbm)}
+    passed_over["neighbour"], is_alone = _neighbours(columns, track)
     technology[is_alone] = NO_SERVICE
     is_reading = is_possible(signal_dbm) & (technology != NO_SERVICE)
-    passed["filtered"] = _filtered(columns, track, technology, is_reading)
+    passed_over["filtered"] = _filtered(columns, track, technology, is_reading)
     is_kept, dropped = np.ones(len(table), bool), Counter(table.dropped)
-    for reason, rows in passed.items():
+    for reason, rows in passed_over.items():
         dropped[reason] += int(np.count_nonzero(rows & is_kept))
         is_kept &= ~rows
     cell_id, cell_columns = read_cell_ids(columns, is_possible(signal_dbm) & is_kept)
     has_link = read_links(columns)
     operators = networks.operators_in(columns, is_reading & is_kept)
-    used = {
-        "signal": ", ".join(str(columns.title(column)) for column in signal_columns),
-        "cell": "-".join(str(columns.title(column)) for column in cell_columns),
-    }
-    reading = columns.reading() | {"dropped": dict(+dropped)}
     stated = networks.technology_column(columns)
-    is_chosen = stated is not None and columns.is_filtered(stated)
-    lines = np.fromiter(map(table.line, range(len(table))), np.int32)
-    arrays = signal_dbm[is_kept], cell_id[is_kept], technology[is_kept], has_link[is_kept]
     return Log(
-        table.source,
-        name,
-        used,
-        reading,
-        operators,
-        lines[is_kept],
-        track[is_kept],
-        *arrays,
-        is_chosen,
+        label=table.source,
+        name=name,
+        signal_column=", ".join(str(columns.title(column)) for column in signal_columns),
+        cell_column="-".join(str(columns.title(column)) for column in cell_columns),
+        reading=columns.reading() | {"dropped": dict(+dropped)},
+        operators=operators,
+        lines=np.fromiter(map(table.line, range(len(table))), np.int32)[is_kept],
+        track=track[is_kept],
+        signal_dbm=signal_dbm[is_kept],
+        cell_id=cell_id[is_kept],
+        technology=technology[is_kept],
+        has_link=has_link[is_kept],
+        filters_technology=stated is not None and columns.is_filtered(stated),
     )
 
 
 def _untrusted_long_rows(table: Table, track: Track, signal_dbm: Floats) -> Mask:
     """Mark the rows that are longer than the header, and whose fields may so have moved.
 
-    Those are read all the same that only list more neighbours, or that can only close cells.
+    A long row is still read if its extra fields are more neighbours, or if it has a likely position
+    and a weak signal or none, since it can then only close cells.
     """
     is_long = table.is_long()
     if not is_long.any():

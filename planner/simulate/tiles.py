@@ -21,14 +21,14 @@ from planner.maps.precision import Ints, Signal
 from planner.maps.station import Station
 from planner.maps.strongest import Strongest
 from planner.maps.units import db_per
-from planner.simulate.site import Heard, Site
-from planner.simulate.storage import scratch_arrays, stations_in, strongest_layouts
+from planner.simulate.scratch_arrays import scratch_arrays, stations_in, strongest_layouts
+from planner.simulate.site_signal import Heard, Site
 
 MAX_BYTES_IN_MEMORY = 600_000_000  # Of the strongest stations. More go to a temporary file.
 
 # Tiles depend on the map alone, so that the arithmetic is the same on any cores and workers.
 _FEWEST_TASKS, _SMALLEST_SIDE, _MAX_TILE_VALUES = 16, 64, 1_000_000
-_MAX_SITES_A_TASK = 8  # For windows, which need not wait for all of a tile's sites.
+_MAX_SITES_A_TASK = 8  # With windows, a tile's sites can be shared among several tasks.
 
 
 class _Task(NamedTuple):
@@ -38,8 +38,8 @@ class _Task(NamedTuple):
 
 
 @dataclass
-class Excesses:
-    """How the links pass the range of the channel model and of diffraction, for warnings."""
+class Extrapolations:
+    """The kinds of link for which the channel model or the diffraction loss may not hold."""
 
     model: set[str] = field(default_factory=set)
     diffraction: set[str] = field(default_factory=set)
@@ -50,12 +50,15 @@ class Coverage(NamedTuple):
 
     stations: tuple[Station, ...]
     strongest: Strongest | None
-    excesses: Excesses
+    extrapolations: Extrapolations
 
 
 def in_windows(sites: list[Site], pool: Pool) -> Coverage:
     """Return each station's signal over its own window."""
-    signals, excesses = [np.full(site.shape, np.nan, np.float32) for site in sites], Excesses()
+    signals, extrapolations = (
+        [np.full(site.shape, np.nan, np.float32) for site in sites],
+        Extrapolations(),
+    )
     tiles = _tiles(sites, CHUNK)
     count = min(sum(len(tile.sites) for tile in tiles) // _FEWEST_TASKS + 1, _MAX_SITES_A_TASK)
     tasks = [
@@ -63,32 +66,36 @@ def in_windows(sites: list[Site], pool: Pool) -> Coverage:
         for tile in tiles
         for first in range(0, len(tile.sites), count)
     ]
-    for task, pieces in _results(pool, _window_pieces, sites, tasks, excesses):
+    for task, pieces in _results(pool, _window_pieces, sites, tasks, extrapolations):
         for index, piece in zip(task.sites, pieces, strict=True):
             rows, columns = sites[index].window
             own_rows, own_columns = _overlap(sites[index], task)
             where = shifted(own_rows, -rows.start), shifted(own_columns, -columns.start)
             signals[index][..., *where] = piece
-    return Coverage(_stations(sites, signals), None, excesses)
+    return Coverage(_stations(sites, signals), None, extrapolations)
 
 
 def of_strongest(sites: list[Site], ranks: int, pool: Pool, resources: ExitStack) -> Coverage:
     """Return the strongest stations of each cell. `resources` ends any temporary file."""
-    scene, excesses = sites[0].scene, Excesses()
+    scene, extrapolations = sites[0].scene, Extrapolations()
     silent = _stations(sites, [np.empty((*site.shape[:2], 0, 0), np.float32) for site in sites])
     rules = _Rules(sites, ranks, ranks // 2, Masts.of(silent).of_station)
     shape = (len(scene.settings.heights_m), ranks, scene.grid.rows, scene.grid.columns)
     side = min(max(math.isqrt(scene.grid.cells // _FEWEST_TASKS) + 1, _SMALLEST_SIDE), CHUNK)
     with scratch_arrays(strongest_layouts(shape), resources, MAX_BYTES_IN_MEMORY) as arrays:
-        for tile, pieces in _results(pool, _ranked_pieces, rules, _tiles(sites, side), excesses):
+        for tile, pieces in _results(
+            pool, _ranked_pieces, rules, _tiles(sites, side), extrapolations
+        ):
             for array, piece in zip(arrays, pieces, strict=True):
                 array[..., tile.rows, tile.columns] = piece
     signal, station, rest = arrays
     strongest = Strongest(signal, station, rest, rules.masts)
-    return Coverage(stations_in(strongest, silent), strongest, excesses)
+    return Coverage(stations_in(strongest, silent), strongest, extrapolations)
 
 
 class _Rules(NamedTuple):
+    """Each cell keeps `ranks` stations, among them the best of so many `masts`."""
+
     sites: list[Site]
     ranks: int
     masts: int
@@ -127,50 +134,52 @@ def _work(task: _Task) -> int:
 
 def _results(
     pool: Pool,
-    function: Callable[[Any, _Task], tuple[Any, Excesses]],
+    function: Callable[[Any, _Task], tuple[Any, Extrapolations]],
     shared: Any,
     tasks: list[_Task],
-    excesses: Excesses,
+    extrapolations: Extrapolations,
 ) -> Iterator[tuple[_Task, Any]]:
-    """Yield each task with its result, while showing progress and gathering `excesses`."""
+    """Yield each task with its result, while showing progress and gathering `extrapolations`."""
     with progress.task("Simulating", sum(map(_work, tasks))) as advance:
         results = pool.map(function, shared, tasks, advance)
         for task, (result, found) in zip(tasks, results, strict=True):
-            excesses.model |= found.model
-            excesses.diffraction |= found.diffraction
+            extrapolations.model |= found.model
+            extrapolations.diffraction |= found.diffraction
             yield task, result
 
 
-def _heard(sites: list[Site], task: _Task, excesses: Excesses) -> Iterator[tuple[Site, Heard]]:
+def _heard(
+    sites: list[Site], task: _Task, extrapolations: Extrapolations
+) -> Iterator[tuple[Site, Heard]]:
     for site in (sites[index] for index in task.sites):
         heard = site.heard_in(*_overlap(site, task))
-        excesses.model |= heard.beyond_model
-        excesses.diffraction |= heard.beyond_diffraction
+        extrapolations.model |= heard.beyond_model
+        extrapolations.diffraction |= heard.beyond_diffraction
         yield site, heard
         report_done(_work(task) / len(task.sites))
 
 
-def _window_pieces(sites: list[Site], task: _Task) -> tuple[list[Signal], Excesses]:
-    pieces, excesses = [], Excesses()
-    for site, heard in _heard(sites, task, excesses):
+def _window_pieces(sites: list[Site], task: _Task) -> tuple[list[Signal], Extrapolations]:
+    pieces, extrapolations = [], Extrapolations()
+    for site, heard in _heard(sites, task, extrapolations):
         rows, columns = _overlap(site, task)
         shape = (*site.shape[:2], rows.stop - rows.start, columns.stop - columns.start)
         pieces.append(np.full(shape, np.nan, np.float32))
         pieces[-1][..., heard.rows - rows.start, heard.columns - columns.start] = heard.signal
-    return pieces, excesses
+    return pieces, extrapolations
 
 
-def _ranked_pieces(rules: _Rules, tile: _Task) -> tuple[tuple[Any, ...], Excesses]:
-    from planner.simulate.ranking import Ranking
+def _ranked_pieces(rules: _Rules, tile: _Task) -> tuple[tuple[Any, ...], Extrapolations]:
+    from planner.simulate.station_ranking import StationRanking
 
-    scene, excesses = rules.sites[0].scene, Excesses()
+    scene, extrapolations = rules.sites[0].scene, Extrapolations()
     rows, columns = tile.rows, tile.columns
     shape = (len(scene.settings.heights_m), rows.stop - rows.start, columns.stop - columns.start)
-    ranking = Ranking(shape, rules.ranks, rules.masts, rules.mast_of, db_per(scene.unit))
-    for site, heard in _heard(rules.sites, tile, excesses):
+    ranking = StationRanking(shape, rules.ranks, rules.masts, rules.mast_of, db_per(scene.unit))
+    for site, heard in _heard(rules.sites, tile, extrapolations):
         where = heard.rows - rows.start, heard.columns - columns.start
         ranking.add(site.stations, *where, heard.signal)
-    return ranking.arrays(), excesses
+    return ranking.arrays(), extrapolations
 
 
 def _overlap(site: Site, task: _Task) -> tuple[slice, slice]:

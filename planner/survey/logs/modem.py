@@ -2,9 +2,10 @@
 
 import re
 
+from planner.common.errors import InputError
 from planner.formats.tables.fields import join_rows
 from planner.formats.tables.table import Table
-from planner.survey.clocks import TIME
+from planner.survey.logs.clocks import TIME
 
 _HEADER = ("time", "technology", "plmn", "pci", "rsrp")
 _ANSWER = re.compile(r"\+(QENG|CPSI|QCSQ|CESQ): ?([^\n]*)")
@@ -12,8 +13,8 @@ _UNIX_TIME = re.compile(r"[\[ ]*(\d{10}(?:\d{3}|\.\d+)?)(?!\d)")
 _NO_SERVICE = ("no service", "", "", "")
 
 
-def modem_table(transcript: str, source: str) -> Table | None:
-    """Return a row for each answer about the serving cell, or None if there are none.
+def modem_table(transcript: str, source: str) -> Table:
+    """Return a row for each answer about the serving cell.
 
     An answer has the last time at or above it. Of several commands, the most telling is read.
     """
@@ -31,7 +32,9 @@ def modem_table(transcript: str, source: str) -> Table | None:
                 answers[answer[1]].append((number, [time, *reading]))
     if rows := next(filter(None, answers.values()), None):
         return Table(join_rows([(0, _HEADER), *rows], source), source, is_exact=True, is_log=True)
-    return None
+    raise InputError(
+        f"{source} holds a modem's answers, but no RSRP. Log AT+CESQ, AT+QENG or AT+CPSI."
+    )
 
 
 def _qeng(fields: list[str]) -> tuple[str, ...] | None:

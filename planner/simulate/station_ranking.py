@@ -12,10 +12,11 @@ from planner.maps.precision import Floats, Ints, Signal
 Indices = NDArray[np.int16]
 
 
-class Ranking:
-    """Keeps what `maps.strongest.Strongest` holds. `mast_of` gives each station's mast.
+class StationRanking:
+    """Keeps `ranks` stations in each cell, and the summed power of the rest.
 
-    `db_per_unit` is how many decibels of power one unit of the signal is.
+    They are the best station of each of the `masts` strongest masts, and the strongest others.
+    `mast_of` gives each station's mast. `db_per_unit` is the decibels in one unit of the signal.
     """
 
     def __init__(

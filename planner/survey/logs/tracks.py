@@ -14,8 +14,8 @@ from planner.formats.tables.columns import Columns, column_option
 from planner.formats.tables.positions import METRES_PER_DEGREE, read_positions
 from planner.maps.grid import MAX_COORDINATE_M
 from planner.maps.precision import Floats, Mask
-from planner.survey.clocks import DAY_S, Clock
-from planner.survey.heights import HeightOptions, LogHeights, read_heights
+from planner.survey.logs.clocks import DAY_S, Clock
+from planner.survey.logs.heights import HeightOptions, LogHeights, read_heights
 
 # A reading is placed between two fixes that are no farther apart than one of these.
 MAX_FIX_GAP_M, _MAX_FIX_GAP_S = 50, 10
@@ -148,6 +148,7 @@ def _fix_times(track: Track) -> Floats:
 
 
 def _at(track: Track, times: Floats) -> Track:
+    """Return where a track was at some times, with NaN outside it and in its long gaps."""
     assert track.clock is not None
     fix_times = _fix_times(track)
     track = track[~np.isnan(track.clock.seconds)]
@@ -179,11 +180,8 @@ def _at(track: Track, times: Floats) -> Track:
 def _both(first: Track, second: Track, label: str) -> Track:
     """Return the positions of one track, and where it has none those of another."""
     is_second, ours, theirs = ~first.is_position(), first.heights, second.heights
-    is_alike = (first.is_on_earth, ours.rows_m is None) == (
-        second.is_on_earth,
-        theirs.rows_m is None,
-    )
-    if not is_alike or ours.datum != theirs.datum:
+    kinds = {(t.is_on_earth, t.heights.rows_m is None, t.heights.datum) for t in (first, second)}
+    if len(kinds) > 1:
         raise InputError(
             f"{label} spans {first.label} and {second.label}, whose positions or heights are not "
             "given alike. Split it into a log for each."

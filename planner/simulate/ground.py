@@ -19,10 +19,10 @@ _MARGIN_M = 200.0  # The rays beside a link leave the box round its ends.
 _FILL_SAMPLES = 100  # How far the ground round a void is carried into it.
 
 
-class Landscape:
-    """The ground to keep in the map, `under_map`, and the ground that the signal crosses.
+class Ground:
+    """The terrain to keep in the map, `under_map`, and the terrain that the signal crosses.
 
-    `filled` has no voids. `known` has those that are too wide for the ground round them to tell.
+    In `known`, voids are filled but for the middle of very wide ones. `filled` has none left.
     """
 
     def __init__(

@@ -58,6 +58,7 @@ def read_signals(columns: Columns) -> tuple[Floats, Names, list[int]]:
         rows = names == name
         own = [column for column, each in zip(rivals, named, strict=True) if each == name]
         is_lacking = not is_possible(signal_dbm[rows]).any() and (name or rows.all())
+        # Take the technology's own column, or else any that has readings where the first has none.
         for column in own if own and len(rivals) > 1 else others if is_lacking else []:
             values = columns.table.numbers(column, lenient=True)[rows]
             if column in own or is_possible(values).any():
@@ -155,7 +156,7 @@ def read_neighbours(columns: Columns, moments: Ints) -> Mask:
             if any(map(_says_neighbour, fields)):
                 columns.use(role, column)
                 return columns.parse(column, _says_neighbour, bool)
-    # A yes or no under a looser name is such a flag if it parts the rows of most moments.
+    # A column of yes and no with a vaguer name is such a flag if most moments have both values.
     for column in [] if "serving" in columns.options.columns else columns.unread():
         is_neighbour = is_of_neighbours(columns.table.columns[column])
         if is_neighbour or columns.headers[column].hints_at("serving"):

@@ -27,12 +27,9 @@ _HIGHEST_USUAL_M = 300  # A bare "height" that stays above this may well be from
 _LEVEL_SPREAD_M = 15  # How much GPS altitudes vary in level flight.
 _ON_FOOT_M = 5  # Up to this height, altitude varies with the terrain.
 _LANDED_M = 3  # Heights this near to that of the take-off are on the ground.
-_RESTING_ROWS = 3  # A take-off begins with this many rows on the ground,
-_CLIMB_M = 10  # rises this much,
-_LAUNCH_SITE_M = 30  # and leaves the ground within this distance of the log's start.
-
-# A sample's reach up and down is this many times shorter than along the ground.
-VERTICAL_REACH_RATIO = 3
+# A log shows a take-off if it begins with so many rows at rest, and then climbs so far while it is
+# still this near to its start.
+_RESTING_ROWS, _CLIMB_M, _LAUNCH_SITE_M = 3, 10, 30
 
 
 @dataclass(frozen=True)
@@ -91,7 +88,10 @@ class LogHeights:
         return other if self.rows_m is None and is_usable and other.datum == "ground" else self
 
     def with_start(self, places: Floats, xy_m: Floats, logged_m: Floats) -> "LogHeights":
-        """Find the take-off among some rows, given as north and east, in metres, and by height."""
+        """Return these heights with the take-off found among the rows that have a position.
+
+        `places` is [row, (north, east)], and `xy_m` the same in metres from the first row.
+        """
         if self.datum == "takeoff":
             is_landed = np.abs(logged_m) <= _LANDED_M
             row, is_takeoff = int(is_landed.argmax()), bool(is_landed.any())
@@ -167,17 +167,19 @@ def flown_heights(heights_m: Floats) -> set[float]:
 
 
 def _candidates(columns: Columns, options: HeightOptions) -> list[int]:
+    """Return the columns that may give the height, the one with the clearest datum first."""
     order: list[Datum] = ["ground", "takeoff", "height", "sea", "altitude", "ellipsoid"]
     if options.ground_elevation_m is not None or options.has_terrain:
-        order.append(order.pop(2))
+        order.remove("height")  # With the ground known, an altitude is surer than a bare height.
+        order.append("height")
     found = columns.candidates("height", "altitude")
 
-    def place(column: int) -> tuple[bool, int]:
+    def preference(column: int) -> tuple[bool, int]:
         # A bare "elevation" may be the ground's own, so it comes last.
         is_elevation = columns.headers[column].key.startswith("ele")
         return is_elevation and columns.datum(column) == "sea", order.index(columns.datum(column))
 
-    return sorted(found, key=place)
+    return sorted(found, key=preference)
 
 
 def _has_altitudes(columns: Columns, candidates: list[int]) -> bool:
