@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.measuring import DATA, best_of, run_planner
+from benchmarks.targets import verdict
 from planner.simulate.simulation import simulate_map
 
 FOOTPRINTS = DATA / "buildings" / "bd_demo_2.json"
@@ -34,12 +35,12 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "map.h5"
         time_s = min(run("simulate", "--preset", "paper", "-o", path)[0] for _ in range(2))
-        print(f"Preset: {time_s:.2f} s, {time_s / 3:.2f} of the 3 s allowed")
+        print(f"Preset: {time_s:.2f} s (at most 3): {verdict(time_s <= 3)}")
         for label, extra in (("2 km city", []), ("With shadowing", ["--shadowing"])):
             time_s, peak_gb = run("simulate", *CITY, *buildings, *extra, "-o", path)
             print(
-                f"{label}: {time_s:.1f} s and {peak_gb:.2f} GB, "
-                f"{time_s / 60:.2f} of the minute and {peak_gb / 2:.2f} of the 2 GB allowed"
+                f"{label}: {time_s:.1f} s (at most 60) and {peak_gb:.2f} GB (at most 2): "
+                f"{verdict(time_s <= 60 and peak_gb <= 2)}"
             )
         link = ["--power-dbm", 23, "--noise-dbm", -73, "--load", 0.5]
         time_s, peak_gb = run("sinr", path, *link, "-o", path)

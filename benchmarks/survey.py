@@ -1,6 +1,8 @@
 """The accuracy, time and memory of `planner survey` on real flights, and its growth.
 
 Run as `python -m benchmarks.survey [raw_dataset.zip]`; docs/reference/survey.md names the data.
+The method was tuned by holding out the flights at 50, 70, 90, 110 and 130 m, so those are not
+scored. Never tune it on the flights that are.
 """
 
 import re
@@ -15,10 +17,12 @@ from pyproj import Transformer
 from scipy.spatial import KDTree
 
 from benchmarks.measuring import DATA, run_planner
+from benchmarks.targets import verdict
 from planner.maps.radio_map import open_map
 
 FLIGHTS = DATA / "a2g-lte" / "raw_dataset.zip"
-HELD_OUT_M = (50, 70, 90, 110, 130)
+# Every multiple of 20 m between flights, but for 80 m (one position) and 140 m (two files).
+HELD_OUT_M = (40, 60, 100, 120)
 
 
 def unpack(archive, folder):
@@ -94,10 +98,11 @@ def accuracy(heights, output):
     table = pd.DataFrame(rows).T
     table.loc["mean"] = table.mean()
     print("RMSE in dB on each held-out flight, then shares of its samples")
-    print("(The method was tuned on these flights, so expect larger errors on others.)")
     print(table.to_string(float_format="%.3f"))
-    ratio = table["survey"]["mean"] / table["inverse square"]["mean"]
-    print(f"survey / inverse square: {ratio:.3f} (target: under 1; level held: 0.85 to 0.97)")
+    mean = table.loc["mean"]
+    held, ratio = mean["90% level held"], mean["survey"] / mean["inverse square"]
+    print(f"The 90% level held for {held:.1%} (85 to 97%): {verdict(0.85 <= held <= 0.97)}")
+    print(f"RMSE: {ratio:.3f} of inverse-square weighting's (under 1): {verdict(ratio < 1)}")
 
 
 def invent_log(path, count, side_m):
@@ -119,7 +124,8 @@ def growth(folder, output):
             f"{count:,} samples over {side_m:,.0f} m square: {seconds:.1f} s "
             f"({seconds / costs[0][0]:.1f}×), {megabytes:.0f} MB ({megabytes / costs[0][1]:.1f}×)"
         )
-    print("(target: about 10× at most)")
+    most = (np.array(costs) / costs[0]).max()
+    print(f"Ten times the samples cost {most:.1f}× (at most 10): {verdict(most <= 10)}")
 
 
 def main():
@@ -130,7 +136,10 @@ def main():
         if archive.is_file():
             accuracy(unpack(archive, folder), output)
             seconds, megabytes = survey(archive, "-o", output)
-            print(f"The whole zip: {seconds:.1f} s, {megabytes:.0f} MB (target: 60 s, 2,000 MB)")
+            print(
+                f"The whole zip: {seconds:.1f} s (at most 60) and {megabytes:.0f} MB (at most "
+                f"2,000): {verdict(seconds <= 60 and megabytes <= 2000)}"
+            )
         else:
             print(f"Skipped the real flights: there is no {archive}.")
         growth(folder, output)
