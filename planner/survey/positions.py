@@ -124,7 +124,8 @@ def choose_crs(logs: Sequence[Log], anchor: tuple[float, float] | None) -> str |
     if anchor is None:
         return anchored_crs(*_middle(logs)) if logs[0].track.is_on_earth else None
     crs = anchored_crs(*anchor)
-    if logs[0].track.is_on_earth and not np.hypot(*middle_of(logs, crs)) <= MAX_EXTENT_M:
+    is_on_earth = any(log.track.is_on_earth and log.track.is_position().any() for log in logs)
+    if is_on_earth and not np.hypot(*middle_of(logs, crs)) <= MAX_EXTENT_M:
         raise InputError(
             f"{option('anchor')} is more than {MAX_EXTENT_M // 1000} km from the logs, which would "
             "distort lengths. Leave it out, or give a LAT,LON near them."

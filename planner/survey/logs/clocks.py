@@ -20,6 +20,8 @@ TIME = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 _PER_SECOND = {"ms": 1e3, "millis": 1e3, "us": 1e6, "usec": 1e6, "ns": 1e9}
+_LARGEST_COUNT = 1e19
+_LONGEST_USUAL_STEP_S = 3600
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,12 @@ def read_clock(columns: Columns) -> Clock | None:
     counted = None
     for column in columns.candidates("time"):
         seconds = columns.parse(column, _seconds, float)
-        if not np.isnan(seconds).all():
-            columns.use("time", column)
-            return Clock(seconds, "1970" if np.nanmax(seconds) > 2 * DAY_S else "midnight")
         numbers = columns.table.numbers(column, lenient=True)
-        if counted is None and np.isfinite(numbers).any():
+        numbers[np.abs(numbers) > _LARGEST_COUNT] = np.nan
+        if not np.isnan(seconds).all() and not _is_count(seconds[~np.isnan(numbers)]):
+            columns.use("time", column)
+            return Clock(seconds, "1970" if np.nanmedian(seconds) > 2 * DAY_S else "midnight")
+        if counted is None and not np.isnan(numbers).all():
             unit = "".join(columns.headers[column].words[-1:])
             counted = column, Clock(numbers / _PER_SECOND.get(unit, 1), "start")
     if counted is None:
@@ -52,16 +55,27 @@ def read_clock(columns: Columns) -> Clock | None:
     return counted[1]
 
 
+def _is_count(seconds: Floats) -> bool:
+    """Say whether numbers only look like Unix time, as microseconds do from 17 minutes after boot.
+
+    Read as Unix time, such rows would lie hours apart.
+    """
+    steps_s = np.diff(np.unique(seconds[~np.isnan(seconds)]))
+    return len(steps_s) > 2 and bool(np.median(steps_s) > _LONGEST_USUAL_STEP_S)
+
+
 def _seconds(field: str) -> float:
     """Read a date and time, a time of day, or Unix time in s, ms, µs or ns."""
     *_, found = (None, *TIME.finditer(field[:60]))
     if not found:
         value = parse_number(field, ".") or np.nan
         return next((value / per for per in (1, 1e3, 1e6, 1e9) if 1e9 < value / per < 5e9), np.nan)
-    hour = int(found["hour"])
+    hour, minute = int(found["hour"]), int(found["minute"])
+    if hour > 24 or minute > 59:
+        return np.nan
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"] in "pP")
-    seconds = hour * 3600 + int(found["minute"]) * 60 + float(found["second"].replace(",", "."))
+    seconds = hour * 3600 + minute * 60 + float(found["second"].replace(",", "."))
     if zone := found["zone"]:
         seconds -= int(zone) * 3600 + int(zone[0] + found["zone_minutes"]) * 60
     if not found["year"]:

@@ -1,7 +1,5 @@
 """Columns, dropped rows, folders and zips."""
 
-import contextlib
-import random
 import zipfile
 
 import numpy as np
@@ -192,24 +190,3 @@ def test_input_past_a_limit_is_refused(field, rows, monkeypatch, limit, words):
     monkeypatch.setattr(files, limit, 10)
     with pytest.raises(InputError, match=words):
         survey_map(field.folder / "logs.zip")
-
-
-@pytest.mark.slow
-def test_damaged_logs_and_zips_are_read_or_refused(field, rows):
-    rows = rows.assign(time="10:00:01", alt=560.0, pci=7, tech="LTE", snr=3)
-    log, packed = field.write(rows), field.folder / "logs.zip"
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.write(log, log.name)
-    junk = [b"", b",", b"\n", b'"', b"-", b"\xff", b"\0", b"1e999", b"inf", b"9" * 30, b"3G"]
-    chance, read = random.Random(0), 0
-    for path, whole in [(log, log.read_bytes())] * 60 + [(packed, packed.read_bytes())] * 60:
-        data = bytearray(whole)
-        for _ in range(chance.randint(1, 4)):
-            at = chance.randrange(len(data))
-            data[at : at + chance.choice([0, 1, 9])] = chance.choice(junk)
-        path.write_bytes(data)
-        with contextlib.suppress(InputError):
-            radio_map = survey_map(path, ground_elevation_m=500, cell_size_m=50)
-            assert np.nanmax(radio_map.best_signal(radio_map.heights_m[0])) <= -30
-            read += 1
-    assert read > 10

@@ -51,6 +51,12 @@ def test_a_filter_on_the_technology_keeps_its_dead_zones(field, line):
     assert not field.heard(field.survey(rows, where={"tech": "LTE"}), 0, 0)
 
 
+def test_filters_that_together_keep_no_row_are_refused(field, line):
+    rows = line.assign(sim=np.arange(len(line)) % 2 + 1, band=2 - np.arange(len(line)) % 2)
+    with pytest.raises(InputError, match=r"No row of .* is usable"):
+        field.survey(rows, where={"sim": 1, "band": 1})
+
+
 def test_operators_in_different_logs_are_not_merged(field, line):
     paths = [field.write(line.assign(MNC=mnc, rsrp=-70 * mnc), f"{mnc}-60m.csv") for mnc in (1, 2)]
     with pytest.raises(InputError, match="several networks"):

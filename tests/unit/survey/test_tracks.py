@@ -9,6 +9,7 @@ from planner.formats.routes.flight_logs import read_track
 from planner.survey.mapping import survey_map
 
 START = pd.Timestamp("2025-03-04 23:59:30")
+ANCHOR_CELL = '+QENG: "LTE","FDD",999,01,1A,41,1300,3,5,5,4D,-95,-9,-70,11'
 
 
 @pytest.fixture
@@ -78,8 +79,10 @@ def test_two_tracks_of_one_time_are_refused(field, track, modem):
             "+CPSI: NO SERVICE,Online",
         ),
         ("+CESQ: 99,99,255,255,20,46", "+CESQ: 99,99,255,255,255,255"),
+        ('+QCSQ: "LTE",70,-95,120,-9', '+QCSQ: "TDSCDMA",-70,-80,-5'),
+        tuple(f'+QENG: "servingcell","{state}"\n{ANCHOR_CELL}' for state in ("NOCONN", "LIMSRV")),
     ],
-    ids=["QENG", "CPSI", "CESQ"],
+    ids=["QENG", "CPSI", "CESQ", "another technology", "limited service on two lines"],
 )
 def test_a_modems_answers_are_a_log(field, track, modem, served, lost):
     answers = [
@@ -90,6 +93,33 @@ def test_a_modems_answers_are_a_log(field, track, modem, served, lost):
     radio_map = survey(field, field.folder)
     assert not field.heard(radio_map, 0, 0)
     assert list(field.heard(radio_map, 80, 0).values()) == [-95]
+
+
+def test_a_command_that_is_seldom_asked_does_not_hide_a_dead_zone(field, track, modem):
+    answers = [
+        f"[{at}] +CESQ: 99,99,255,255,20,{255 if 15 <= n < 25 else 46}\n"
+        + f"{ANCHOR_CELL}\n" * (n % 13 == 0)
+        for n, at in modem.time.items()
+    ]
+    (field.folder / "modem.log").write_text("".join(answers))
+    field.write(track, "track.csv")
+    assert not field.heard(survey(field, field.folder), 0, 0)
+
+
+@pytest.mark.parametrize("name", ["TimeUS", "timestamp"])
+def test_microseconds_since_boot_are_not_unix_time(field, track, modem, name):
+    def since_boot(rows):
+        microseconds = (rows.time - START) // pd.Timedelta("1us") + 990_000_000
+        return rows.drop(columns="time").assign(**{name: microseconds})
+
+    paths = field.write(since_boot(modem), "modem.csv"), field.write(since_boot(track), "track.csv")
+    assert_joined(field, survey(field, *paths))
+
+
+def test_one_impossible_time_of_day_costs_only_its_row(field, track, modem):
+    times = modem.time.dt.strftime("%H:%M:%S.%f").mask(modem.index == 3, "99:00:00")
+    paths = field.write(modem.assign(time=times), "modem.csv"), field.write(track, "track.csv")
+    assert field.made_by(survey(field, *paths))["samples"] == len(modem) - 1
 
 
 def test_an_autopilots_log_is_a_track(field, shared_data):
