@@ -21,6 +21,8 @@ from planner.maps.map_data import MapData
 from planner.maps.obstacle import digest_of
 from planner.maps.precision import Floats, Mask, Signal, lowest_passing
 
+_MAX_VALUES_IN_MEMORY = 64_000_000  # A larger map is read a band at a time.
+
 
 class Airspace:
     """The feasible map for every threshold at once.
@@ -59,6 +61,14 @@ class Airspace:
     def with_options(self, **changes: Any) -> "Airspace":
         """Return the airspace of the same map with some options changed."""
         return Airspace(self.map_data, replace(self.options, **changes), self.corner)
+
+    def in_memory(self, *, always: bool = False) -> "Airspace":
+        """Return the same airspace on a map that is read once and kept, unless it is too large."""
+        map_data = self.map_data
+        share = len(self.layers) / len(map_data.heights_m) if map_data.stored_hash else 1
+        if map_data.stored_values * share > _MAX_VALUES_IN_MEMORY and not always:
+            return self
+        return Airspace(map_data.in_memory(self.layers), self.options, self.corner)
 
     @property
     def cropped(self) -> "Airspace":
@@ -151,7 +161,7 @@ class Airspace:
         """Convert the signal of a window, then apply the obstacles and the clearance."""
         grid = self.map_data.grid
         columns = columns or slice(0, grid.columns)
-        # Half the narrower side already closes everything.
+        # A clearance of half the map's narrower side closes every cell, so more adds nothing.
         clearance = min(
             self.options.clearance_m / grid.cell_size_m, min(grid.rows, grid.columns) / 2 + 1
         )

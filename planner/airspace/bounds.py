@@ -24,8 +24,8 @@ _FUZZ = 1e-6  # A side this near to a border, in cells, lies on it.
 class Bounds:
     """West, south, east and north, in the map's metres.
 
-    Meridians and parallels do not run along the grid, so bounds given in degrees have one of
-    `outlines` too, within the box.
+    Meridians and parallels do not run along the grid, so bounds given in degrees also have their
+    true shape, which lies within the box, as the only item of `outlines`.
     """
 
     box_m: tuple[float, float, float, float]
@@ -45,9 +45,13 @@ class Bounds:
             (west, east), (south, north) = sorted(values[::2]), sorted(values[1::2])
             bounds = cls((west, south, east, north))
         if any(span.start >= span.stop for span in bounds.window(map_data.grid)):
+            flag = option("latlon", True)
+            hint = f" If the bounds are in degrees, add {flag}." if map_data.crs else ""
+            if latlon:
+                hint = f" With {flag} the bounds are in degrees, latitude first."
             raise InputError(
-                f"{option('bounds_m', values)} holds no whole cell of the map, "
-                f"{_extent(map_data, latlon=latlon)}"
+                f"{option('bounds_m', values)} holds no whole cell of the map, which runs "
+                f"{extent_in_words(map_data, latlon=latlon)}.{hint}"
             )
         return bounds
 
@@ -66,6 +70,16 @@ class Bounds:
         )
 
 
+def extent_in_words(map_data: MapData, *, latlon: bool) -> str:
+    """Say where a map runs "from ... to ...", in degrees or in metres."""
+    west, south, east, north = map_data.grid.bounds_m
+    if latlon and map_data.crs:
+        lat, lon = to_latlon(map_data.crs, [west, east], [south, north])
+        return f"from {lat[0]:.5f},{lon[0]:.5f} to {lat[1]:.5f},{lon[1]:.5f}"
+    x1, y1, x2, y2 = (number(round(edge, 3)) for edge in (west, south, east, north))
+    return f"from x {x1} to {x2} m and y {y1} to {y2} m"
+
+
 def _outline(crs: str, lat1: float, lon1: float, lat2: float, lon2: float) -> Obstacle:
     check_latlon(lat1, lon1)
     check_latlon(lat2, lon2)
@@ -80,16 +94,3 @@ def _outline(crs: str, lat1: float, lon1: float, lat2: float, lon2: float) -> Ob
         takes = f"LAT1,LON1,LAT2,LON2 round the map, at most {_WIDEST_DEGREES}° apart"
         raise refusal("bounds_m", takes, (lat1, lon1, lat2, lon2))
     return Obstacle((ring,), closes_outside=True)
-
-
-def _extent(map_data: MapData, *, latlon: bool) -> str:
-    west, south, east, north = map_data.grid.bounds_m
-    if latlon and map_data.crs:
-        lat, lon = to_latlon(map_data.crs, [west, east], [south, north])
-        return (
-            f"which runs from {lat[0]:.5f},{lon[0]:.5f} to {lat[1]:.5f},{lon[1]:.5f}. "
-            f"With {option('latlon', True)} the bounds are in degrees, latitude first."
-        )
-    x1, y1, x2, y2 = (number(round(edge, 3)) for edge in (west, south, east, north))
-    hint = f" If the bounds are in degrees, add {option('latlon', True)}." if map_data.crs else ""
-    return f"which runs from {x1},{y1} to {x2},{y2} m.{hint}"

@@ -62,7 +62,7 @@ class Footprints:
     ) -> Mask:
         """Return the cells of a window in which a flight between two heights could meet any.
 
-        `ground_m` has the lowest and the highest ground of each cell, if there `has_altitudes`.
+        If `has_altitudes` is true, `ground_m` has the lowest and the highest ground of each cell.
         """
         runs = slice(*np.searchsorted(self._rows, [rows.start, rows.stop]))
         shape = rows.stop - rows.start, columns.stop - columns.start

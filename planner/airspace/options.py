@@ -63,7 +63,7 @@ AIRSPACE_PARAMETERS = """height_m : float, optional
 
 
 class CheckKeywords(TypedDict, total=False):
-    """The keywords that mean the same in every function, less one that `check` names itself."""
+    """`AirspaceKeywords` without `ground_elevation_m`, which `check` has in its own signature."""
 
     height_m: float | None
     height_range_m: tuple[float, float] | None

@@ -1,4 +1,4 @@
-"""Which stations are taken to have failed, and whether a map holds enough to say what follows."""
+"""Failed stations and redundancy, and whether a map holds the signals that they need."""
 
 from collections.abc import Sequence
 

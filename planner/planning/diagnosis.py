@@ -1,7 +1,7 @@
 """Saying why there is no route, and what would give one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,35 +14,40 @@ from planner.common.wording import number
 from planner.maps.precision import Ints
 from planner.routes.route import RouteRequest
 from planner.routes.track import Fault
-from planner.search.limits import Limits
-from planner.search.solver import Constraints, Solver
+from planner.search.engine import Constraints, GridEngine
+from planner.search.limit import LimitFinder
 from planner.verifier.cells import CellChecker
 
 # Looking for another way takes a search of its own, so it is skipped on larger maps.
 _MAX_CELLS_FOR_ADVICE = 10_000_000
-
-# The routes that exist with some options changed, by those options' names.
-Lengths = dict[tuple[str, ...], dict[RouteRequest, float]]
+_MAX_POINTS_FOR_3D_ADVICE = 50_000_000
 
 
-def refusals(requests: Sequence[RouteRequest], limits: Limits) -> list[NoRouteError]:
-    """Explain requests that have no route. They share a threshold, and the airspace of `limits`."""
+def refusals(requests: Sequence[RouteRequest], finder: LimitFinder) -> list[NoRouteError]:
+    """Explain requests that have no route. They share a threshold, and the airspace of `finder`."""
     if not requests:
         return []
     threshold, unit = requests[0].threshold, requests[0].airspace.map_data.unit
-    found = limits.below(threshold, [(request.start, request.goal) for request in requests])
-    ends, lengths_m = _ClosedEnds(requests, limits), Lengths()
-    causes = _causes(requests, limits, ends, lengths_m)
+    limits = finder.below(threshold, [(request.start, request.goal) for request in requests])
+    closed_ends = _ClosedEnds(requests, finder)
+    advice = _Advice([each for each in requests if not closed_ends.first_of(each)], finder)
+    gaps = f" with gaps of at most {number(finder.max_outage_m)} m" if finder.max_outage_m else ""
+    apart = f"the start and the goal are both feasible, but no way{gaps} joins them."
+
+    def explained() -> Iterator[tuple[Reason, str]]:
+        sentences = advice.sentences()
+        for request, limit in zip(requests, limits, strict=True):
+            reason, cause = closed_ends.first_of(request) or ("disconnected", apart)
+            first = f"No route at {number(threshold)} {unit}: {cause}"
+            yield reason, " ".join([first, _outlook(limit, unit), *sentences.get(request, ())])
+
+    errors = [
+        NoRouteError(message, reason, limit, unit)
+        for (reason, message), limit in zip(explained(), limits, strict=True)
+    ]
     with named_as_flags():  # The HTML report reads the same from Python as from the CLI.
-        flag_causes = _causes(requests, limits, ends, lengths_m)
-    errors = []
-    for request, limit, (reason, *texts), (_, *flag_texts) in zip(
-        requests, found, causes, flag_causes, strict=True
-    ):
-        error = NoRouteError(_message(request, limit, *texts), reason, limit, unit)
-        error._flag_message = _message(request, limit, *flag_texts)
-        error._request = request
-        errors.append(error)
+        for error, request, (_, message) in zip(errors, requests, explained(), strict=True):
+            error._flag_message, error._request = message, request
     return errors
 
 
@@ -54,44 +59,29 @@ def request_of(error: NoRouteError) -> RouteRequest:
     return request
 
 
-def _message(request: RouteRequest, limit: float | None, cause: str, advice: str) -> str:
-    unit, outlook = request.airspace.map_data.unit, "No threshold gives a route."
-    if limit is not None:
-        outlook = f"The limit is {number(limit)} {unit}: a route exists at that threshold or lower."
-    return f"No route at {number(request.threshold)} {unit}: {cause} {outlook} {advice}".rstrip()
-
-
-def _causes(
-    requests: Sequence[RouteRequest], limits: Limits, ends: "_ClosedEnds", lengths_m: Lengths
-) -> list[tuple[Reason, str, str]]:
-    """Return each request's reason, its cause in words, and any advice."""
-    closed = {request: ends.first_of(request) for request in requests}
-    advice = _advice([request for request, end in closed.items() if not end], limits, lengths_m)
-    gaps = f" with gaps of at most {number(limits.max_outage_m)} m" if limits.max_outage_m else ""
-    apart = f"the start and the goal are both feasible, but no way{gaps} joins them."
-    return [
-        (*(closed[request] or ("disconnected", apart)), " ".join(advice.get(request, ())))
-        for request in requests
-    ]
+def _outlook(limit: float | None, unit: str) -> str:
+    if limit is None:
+        return "No threshold gives a route."
+    return f"The limit is {number(limit)} {unit}: a route exists at that threshold or lower."
 
 
 class _ClosedEnds:
     """The ends that lie in closed blocks, each with the state of the cell that is to blame."""
 
-    def __init__(self, requests: Sequence[RouteRequest], limits: Limits) -> None:
+    def __init__(self, requests: Sequence[RouteRequest], finder: LimitFinder) -> None:
         whole, threshold = requests[0].airspace, requests[0].threshold
         self._options = whole.options
         lowest_open = whole.lowest_open(threshold)
         ends = {end for request in requests for end in (request.start, request.goal)}
-        closed = [end for end in ends if limits.at(end) < lowest_open]
-        map_data = whole.map_data if whole.options.bounds else limits.padded.airspace.map_data
+        closed = [end for end in ends if finder.max_threshold_at(end) < lowest_open]
+        map_data = whole.map_data if whole.options.bounds else finder.padded.airspace.map_data
         checker = CellChecker(map_data, whole.options, whole.layers, threshold)
         own = np.array([whole.blocks.cell_at(end) for end in closed], np.int64).reshape(-1, 3)
         cells = own.copy()
-        for index in np.flatnonzero(checker.check(own)[2] == Fault.NONE):
+        for index in np.flatnonzero(checker.states(own).fault == Fault.NONE):
             block = _block_round(whole, own[index])
-            cells[index] = block[checker.check(block)[2].argmax()]
-        signal, _, fault = checker.check(cells)
+            cells[index] = block[checker.states(block).fault.argmax()]
+        signal, _, fault, _ = checker.states(cells)
         states = (cells == own).all(axis=1), fault, signal, checker.zones_at(cells)
         self._states = dict(zip(closed, zip(*states, strict=True), strict=True))
 
@@ -140,69 +130,95 @@ def _block_round(airspace: Airspace, cell: Ints) -> Ints:
     return cells
 
 
-def _advice(
-    requests: Sequence[RouteRequest], limits: Limits, lengths_m: Lengths
-) -> dict[RouteRequest, list[str]]:
-    """Try the requests again with each constraint lifted, and say which ones are in the way."""
-    advice: dict[RouteRequest, list[str]] = {request: [] for request in requests}
-    if not requests:
-        return advice
-    whole, options = requests[0].airspace, requests[0].airspace.options
-    searched, heights_m = limits.padded.airspace, whole.map_data.heights_m
-    is_small = searched.map_data.grid.cells * len(searched.layers) <= _MAX_CELLS_FOR_ADVICE
+class _Advice:
+    """What would join open ends, found by planning again with each constraint lifted."""
 
-    def try_with(tried: Sequence[RouteRequest], sentence: str, **changes: Any) -> None:
-        if tried and tuple(changes) not in lengths_m:
-            airspace = (whole if options.bounds else searched).with_options(**changes).cropped
-            solver = Solver(airspace, tried[0].threshold, Constraints(False, limits.max_outage_m))
+    def __init__(self, requests: Sequence[RouteRequest], finder: LimitFinder) -> None:
+        self._requests, self._searched = requests, finder.padded.airspace
+        self._constraints = Constraints(max_outage_m=finder.max_outage_m)
+        # The lengths of the routes that were found, by the names of the options that were changed.
+        self._lengths_m: dict[tuple[str, ...], dict[RouteRequest, float]] = {}
+
+    def sentences(self) -> dict[RouteRequest, list[str]]:
+        """Return the advice for each request. Only the first call searches."""
+        requests, searched = self._requests, self._searched
+        advice: dict[RouteRequest, list[str]] = {request: [] for request in requests}
+        if not requests:
+            return advice
+        whole, options = requests[0].airspace, requests[0].airspace.options
+
+        def try_with(
+            sentence: str, tried: Sequence[RouteRequest] = requests, **changes: Any
+        ) -> None:
+            for request, length_m in self._routes_with(tried, changes).items():
+                advice[request].append(sentence.format(f"a route of {length_m:.1f} m"))
+
+        def tell_all(sentence: str) -> None:
+            for request in requests:
+                advice[request].append(sentence)
+
+        clearance = f"{option('clearance_m', options.clearance_m)} m"
+        if options.zones:
+            sentence = f"The no-fly zones cut the way: without {option('avoid')} there is {{}}."
+            try_with(sentence, zones=())
+        if options.clearance_m:
+            try_with(f"{clearance} cuts the way: without it there is {{}}.", clearance_m=0)
+        if options.zones and options.clearance_m:
+            sentence = f"The no-fly zones and {clearance} cut the way: without both there is {{}}."
+            try_with(
+                sentence, [each for each in requests if not advice[each]], zones=(), clearance_m=0
+            )
+        if options.without:
+            sentence = f"With the stations of {option('without')} working there is {{}}."
+            try_with(sentence, without=frozenset())
+        if options.min_stations > 1:
+            try_with(f"With {option('min_stations', 1)} there is {{}}.", min_stations=1)
+        if options.bounds and _is_small(whole):
+            try_with(f"Without {option('bounds_m')} there is {{}}.", bounds=None)
+        if options.kappa > 1 and _is_small(searched):
+            try_with(f"With {option('kappa', 1)} there is {{}}.", kappa=1)
+        if not options.corner_cutting and _is_small(searched):
+            try_with(
+                f"Without {option('corner_cutting', False)} there is {{}}.", corner_cutting=True
+            )
+        heights_m = whole.map_data.heights_m
+        if len(whole.layers) == 1 < len(heights_m):
+            range_m = heights_m[0], heights_m[-1]
+            every, ends = (
+                option("height_range_m", range_m),
+                f"X,Y,{number(whole.blocks.heights_m[0])}",
+            )
+            if math.prod(searched.blocks.shape) * len(heights_m) > _MAX_POINTS_FOR_3D_ADVICE:
+                tell_all(f"A 3D route was not looked for: try {every}.")
+            else:
+                sentence = (
+                    f"In 3D there is {{}} that changes height: give {every}, and ends as {ends}."
+                )
+                try_with(sentence, height_m=None, height_range_m=range_m)
+        terrain = searched.map_data.terrain
+        if terrain and not terrain.covers(searched.map_data.grid.bounds_m):
+            tell_all("Cells where the terrain has a void, or ends, are closed too.")
+        return advice
+
+    def _routes_with(
+        self, requests: Sequence[RouteRequest], changes: dict[str, Any]
+    ) -> dict[RouteRequest, float]:
+        """Return the length of each request's route, if it has one with some options changed."""
+        if requests and tuple(changes) not in self._lengths_m:
+            whole = requests[0].airspace
+            airspace = (whole if whole.options.bounds else self._searched).with_options(**changes)
+            engine = GridEngine(airspace.cropped, requests[0].threshold, self._constraints)
             try:
-                lines = solver.all_shortest([(request.start, request.goal) for request in tried])
+                lines = engine.all_shortest([(request.start, request.goal) for request in requests])
             except InputError:  # A search that is too large gives no advice.
-                lines = [None] * len(tried)
-            lengths_m[tuple(changes)] = {
-                request: solver.grid.length_m(line)
-                for request, line in zip(tried, lines, strict=True)
+                lines = [None] * len(requests)
+            self._lengths_m[tuple(changes)] = {
+                request: engine.graph.length_m(line)
+                for request, line in zip(requests, lines, strict=True)
                 if line is not None
             }
-        for request, found_m in lengths_m.get(tuple(changes), {}).items():
-            advice[request].append(sentence.format(f"a route of {found_m:.1f} m"))
+        return self._lengths_m.get(tuple(changes), {})
 
-    clearance = f"{option('clearance_m', options.clearance_m)} m"
-    if options.zones:
-        sentence = f"The no-fly zones cut the way: without {option('avoid')} there is {{}}."
-        try_with(requests, sentence, zones=())
-    if options.clearance_m:
-        try_with(requests, f"{clearance} cuts the way: without it there is {{}}.", clearance_m=0)
-    if options.zones and options.clearance_m:
-        both = f"The no-fly zones and {clearance} cut the way: without both there is {{}}."
-        try_with(
-            [request for request in requests if not advice[request]], both, zones=(), clearance_m=0
-        )
-    if options.without:
-        sentence = f"With the stations of {option('without')} working there is {{}}."
-        try_with(requests, sentence, without=frozenset())
-    if options.min_stations > 1:
-        try_with(requests, f"With {option('min_stations', 1)} there is {{}}.", min_stations=1)
-    if options.bounds and whole.map_data.grid.cells * len(whole.layers) <= _MAX_CELLS_FOR_ADVICE:
-        try_with(requests, f"Without {option('bounds_m')} there is {{}}.", bounds=None)
-    if is_small and options.kappa > 1:
-        try_with(requests, f"With {option('kappa', 1)} there is {{}}.", kappa=1)
-    if is_small and not options.corner_cutting:
-        sentence = f"Without {option('corner_cutting', False)} there is {{}}."
-        try_with(requests, sentence, corner_cutting=True)
-    if len(whole.layers) == 1 < len(heights_m):
-        every = option("height_range_m", (heights_m[0], heights_m[-1]))
-        if math.prod(searched.blocks.shape) * len(heights_m) > 5 * _MAX_CELLS_FOR_ADVICE:
-            for request in requests:
-                advice[request].append(f"A 3D route was not looked for: try {every}.")
-        else:
-            ends = f"X,Y,{number(whole.blocks.heights_m[0])}"
-            sentence = f"In 3D there is {{}} that changes height: give {every}, and ends as {ends}."
-            try_with(
-                requests, sentence, height_m=None, height_range_m=(heights_m[0], heights_m[-1])
-            )
-    terrain = searched.map_data.terrain
-    if terrain and not terrain.covers(searched.map_data.grid.bounds_m):
-        for request in requests:
-            advice[request].append("Cells where the terrain has a void, or ends, are closed too.")
-    return advice
+
+def _is_small(airspace: Airspace) -> bool:
+    return airspace.map_data.grid.cells * len(airspace.layers) <= _MAX_CELLS_FOR_ADVICE

@@ -1,19 +1,20 @@
-"""From two ends to a verified route.
+"""From two ends to a verified route. `_answers` shows the whole way."""
 
-`request.py` checks the arguments and makes the airspace. `solving.py` has an engine find a
-candidate in it, and `verifying.py` has the verifier measure that, or `diagnosis.py` tells why not.
-"""
-
-import math
-from dataclasses import astuple
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 from planner.airspace.options import AirspaceKeywords
+from planner.common import progress
 from planner.common.errors import InputError, NoRouteError
 from planner.common.options import as_number, option
 from planner.formats.routes.autopilots import Autopilot
 from planner.formats.tables.options import ColumnNames, RowFilter, TableLike, as_table_options
 from planner.maps.radio_map import RadioMap
+from planner.planning.diagnosis import refusals
+from planner.planning.engines import MIN_FLEET, find_candidates
+from planner.planning.kappa import coarsest_engine
 from planner.planning.request import (
     Engine,
     Pairs,
@@ -23,10 +24,14 @@ from planner.planning.request import (
     named_pairs,
     requests_between,
 )
-from planner.planning.solving import answers
-from planner.planning.verifying import verified_routes
 from planner.routes.flying import DEFAULT_SPEED_M_S, FlightOptions
-from planner.routes.route import ALTERED, Route, candidate_of, verified_track
+from planner.routes.route import Route, RouteRequest, trace_of
+from planner.routes.track import Fault
+from planner.search.engine import GridEngine
+from planner.verifier.verdict import verified_routes
+
+# Over terrain a mission's straight legs can make a gap longer than planned, by about this share.
+_GAP_MARGIN = 0.05
 
 
 @documented
@@ -89,8 +94,8 @@ def plan(
     (requests,) = requests_between(
         radio_map, {None: (start, goal)}, threshold, kappa, latlon, options
     )
-    share = as_number(tolerance, "tolerance", 0) if isinstance(kappa, str) else None
-    (answer,) = answers(list(requests.values()), search_options, share)
+    share = as_number(tolerance, "tolerance", 0) if str(kappa) == "auto" else None
+    (answer,) = _answers(list(requests.values()), search_options, share)
     if isinstance(answer, NoRouteError):
         raise answer
     return answer
@@ -169,29 +174,53 @@ def plan_pairs(
     named, latlon = named_pairs(pairs, latlon, as_table_options(columns, where, crs))
     found: dict[str, Route | NoRouteError] = {}
     for requests in requests_between(radio_map, named, threshold, kappa, latlon, options):
-        found |= zip(requests, answers(list(requests.values()), search_options), strict=True)
+        found |= zip(requests, _answers(list(requests.values()), search_options), strict=True)
     return {name: found[name] for name in named}
 
 
-def verified_again(route: Route) -> Route:
-    """Return a route that may be written or saved, or refuse one that was altered.
+def _answers(
+    requests: Sequence[RouteRequest], options: SearchOptions, tolerance: float | None = None
+) -> list[Route | NoRouteError]:
+    """Return a route or a refusal for each request. They share an airspace and a threshold.
 
-    For a copy, the verifier measures the planned line anew on the map. The waypoints and every
-    figure must then be what it finds.
+    Given a `tolerance`, κ is chosen to suit the first request.
     """
-    if verified_track(route) is not None:
-        return route
-    candidate = candidate_of(route)
-    measured = verified_routes([candidate], candidate.request.airspace.map_data)[0]
-    if route != measured and not _is_close(astuple(route), astuple(measured)):
-        raise InputError(ALTERED)
-    return measured
+    whole, threshold = requests[0].airspace, requests[0].threshold
+    # The search gets an airspace of its own, so that routes do not keep its caches alive.
+    cropped = whole.with_options().cropped
+    options.check(cropped)
+    searched = cropped.in_memory(always=options.scheduler is not None)
+    engine = GridEngine(searched, threshold, options.constraints)
+    if tolerance is not None:
+        engine = coarsest_engine(engine, requests[0], tolerance)
+        whole = whole.with_options(kappa=engine.airspace.options.kappa)
+        requests = [replace(request, airspace=whole) for request in requests]
+
+    # An engine only proposes candidates. The verifier makes the routes, on the uncropped map.
+    map_data = whole.map_data if whole.options.bounds else searched.map_data
+    routes: dict[RouteRequest, Route] = {}
+    with closing(find_candidates(requests, options, engine)) as batches:
+        for candidates in batches:
+            verified = verified_routes(candidates, map_data, is_fleet=len(requests) >= MIN_FLEET)
+            routes |= zip((each.request for each in candidates), verified, strict=True)
+    if map_data.terrain and options.max_outage_m:
+        _warn_of_tight_gaps(routes.values(), options.max_outage_m)
+
+    limit_finder = engine.limit_finder
+    del engine  # Finding the limits needs its memory.
+    errors = iter(refusals([each for each in requests if each not in routes], limit_finder))
+    return [routes.get(request) or next(errors) for request in requests]
 
 
-def _is_close(given: object, measured: object) -> bool:
-    """Compare nested tuples, allowing for another machine's last digits."""
-    if isinstance(given, tuple) and isinstance(measured, tuple):
-        return len(given) == len(measured) and all(map(_is_close, given, measured))
-    if isinstance(given, float) and isinstance(measured, float):
-        return math.isclose(given, measured, rel_tol=1e-12, abs_tol=1e-12)
-    return type(given) is type(measured) and given == measured
+def _warn_of_tight_gaps(routes: Iterable[Route], max_outage_m: float) -> None:
+    """Warn if a gap over terrain is so near to the longest allowed that a mission may pass it."""
+    tracks = [trace_of(route).track for route in routes]
+    gaps_m = [each.length_m(run) for each in tracks for run in each.runs(each.fault != Fault.NONE)]
+    safe_m = max_outage_m / (1 + _GAP_MARGIN)
+    if max(gaps_m, default=0) > safe_m:
+        progress.warn(
+            f"A gap of {max(gaps_m):.1f} m is planned. Over terrain a mission can make it a few "
+            f"per cent longer, and so fail `check` with {option('max_outage_m', max_outage_m)}. "
+            f"To fly within that, plan with {option('max_outage_m', float(f'{safe_m:.3g}'))}, and "
+            "check the mission."
+        )

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar, get_args
 
 from planner.airspace.airspace import Airspace
 from planner.airspace.blocks import Position
+from planner.airspace.bounds import extent_in_words
 from planner.airspace.options import (
     AIRSPACE_PARAMETERS,
     AirspaceKeywords,
@@ -22,18 +23,18 @@ from planner.common.errors import InputError
 from planner.common.options import as_choice, as_flag, option, refusal
 from planner.common.wording import number, numbers
 from planner.formats.tables.options import TableOptions, as_table, is_frame
-from planner.maps.crs import check_latlon, require_place, to_latlon, to_metres
+from planner.maps.crs import check_latlon, require_place, to_metres
 from planner.maps.map_data import LAYER_MATCH_M, MapData
 from planner.maps.radio_map import RadioMap, data_of
 from planner.maps.units import check_threshold
 from planner.routes.flying import FLIGHT_PARAMETERS, FlightOptions
 from planner.routes.route import RouteRequest
-from planner.search.solver import Constraints
+from planner.search.engine import Constraints
 
 Engine = Literal["auto", "neo4j", "grid"]
 Point = Sequence[float]
 Pairs = Mapping[str, tuple[Point, Point]] | Iterable[tuple[Point, Point]]
-Labelled = dict[str, list[float]]  # Points, by the words that name them in messages.
+NamedPoints = dict[str, list[float]]  # By the words for them in messages, such as "The start".
 Name = TypeVar("Name")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -97,7 +98,7 @@ class SearchOptions:
         return Constraints(self.smooth, self.max_outage_m, self.handover_cost_m)
 
     @property
-    def special_search(self) -> str | None:
+    def grid_only_option(self) -> str | None:
         """The name of an option that needs the grid engine, if any."""
         if self.max_outage_m:
             return option("max_outage_m")
@@ -107,9 +108,9 @@ class SearchOptions:
 
     def check(self, airspace: Airspace) -> None:
         """Refuse, before any work, what the engine cannot do or no search can hold in memory."""
-        if self.special_search and self.engine == "neo4j":
+        if self.grid_only_option and self.engine == "neo4j":
             raise InputError(
-                f"{self.special_search} cannot be used with {option('engine', 'neo4j')}: "
+                f"{self.grid_only_option} cannot be used with {option('engine', 'neo4j')}: "
                 "it needs the grid engine."
             )
         points, is_3d = math.prod(airspace.blocks.shape), len(airspace.layers) > 1
@@ -152,10 +153,10 @@ def requests_between(
     threshold = check_threshold(threshold, map_data.unit, map_data.signal_range)
     kappa = 1 if str(kappa) == "auto" else kappa
     checked = AirspaceOptions.of(map_data, options, kappa, latlon=latlon)
-    points = {name: _labelled(name, *ends) for name, ends in pairs.items()}
+    points = {name: _named_ends(name, *ends) for name, ends in pairs.items()}
     groups = []
     for names in _by_height(map_data, checked, points):
-        own = {label: point for name in names for label, point in points[name].items()}
+        own = {which: point for name in names for which, point in points[name].items()}
         airspace, ends = _place_ends(map_data, checked, own, latlon)
         requests = map(partial(RouteRequest, airspace, threshold), ends[::2], ends[1::2])
         groups.append(dict(zip(names, requests, strict=True)))
@@ -168,7 +169,7 @@ def place_ends(
     """Return the airspace of a start and a goal, and their positions."""
     latlon = as_flag(latlon, "latlon")
     checked = AirspaceOptions.of(map_data, options, kappa, latlon=latlon)
-    return _place_ends(map_data, checked, _labelled(None, *ends), latlon)
+    return _place_ends(map_data, checked, _named_ends(None, *ends), latlon)
 
 
 def named_pairs(
@@ -200,28 +201,27 @@ def named_pairs(
     return found, latlon
 
 
-def _labelled(name: object, start: Point, goal: Point) -> Labelled:
+def _named_ends(name: object, start: Point, goal: Point) -> NamedPoints:
     whose = "" if name is None else f" of pair {name!r}"
-    labelled = (f"The start{whose}", start), (f"The goal{whose}", goal)
-    return {label: _numbers_of(label, point) for label, point in labelled}
+    named = (f"The start{whose}", start), (f"The goal{whose}", goal)
+    return {which: _numbers_of(which, point) for which, point in named}
 
 
 def _by_height(
-    map_data: MapData, options: AirspaceOptions, points: Mapping[Name, Labelled]
+    map_data: MapData, options: AirspaceOptions, points: Mapping[Name, NamedPoints]
 ) -> list[list[Name]]:
     """Group pairs by their layer, if their own heights choose it and differ."""
     groups: dict[int | None, list[Name]] = {}
     if options.height_m is None and options.height_range_m is None:
         for name, ends in points.items():
             heights_m = [point[2] for point in ends.values() if len(point) == 3]
-            groups.setdefault(map_data.layer_at(heights_m[0]) if heights_m else None, []).append(
-                name
-            )
+            layer = map_data.layer_at(heights_m[0]) if heights_m else None
+            groups.setdefault(layer, []).append(name)
     return list(groups.values()) if len(groups.keys() - {None}) > 1 else [list(points)]
 
 
 def _place_ends(
-    map_data: MapData, options: AirspaceOptions, values: Labelled, latlon: bool
+    map_data: MapData, options: AirspaceOptions, values: NamedPoints, latlon: bool
 ) -> tuple[Airspace, list[Position]]:
     """Return the airspace and each point's position.
 
@@ -233,7 +233,8 @@ def _place_ends(
             options = replace(options, height_m=heights_m[0])
         every = [options.height_m or 0.0, *heights_m]
         if max(every) - min(every) > LAYER_MATCH_M:
-            odd = max(values, key=lambda label: abs([*values[label], every[0]][2] - every[0]))
+            with_height = [which for which, point in values.items() if len(point) == 3]
+            odd = max(with_height, key=lambda which: abs(values[which][2] - every[0]))
             raise InputError(
                 f"{odd} is at {number(values[odd][2])} m. "
                 f"A level route has one height, not {numbers(sorted(set(every)))} m. "
@@ -242,24 +243,23 @@ def _place_ends(
             )
     airspace = Airspace(map_data, options)
     return airspace, [
-        Position(*_on_map(map_data, label, point, latlon), _height(airspace, label, point))
-        for label, point in values.items()
+        Position(*_on_map(map_data, which, point, latlon), _height(airspace, which, point))
+        for which, point in values.items()
     ]
 
 
-def _numbers_of(label: str, point: Point) -> list[float]:
+def _numbers_of(which: str, point: Point) -> list[float]:
     try:
         values = [] if isinstance(point, str) else [float(value) for value in point]
     except (TypeError, ValueError):
         values = []
     if len(values) not in (2, 3) or not all(map(math.isfinite, values)):
-        raise InputError(f"{label} must be two or three finite numbers, not {point!r}.")
+        raise InputError(f"{which} must be two or three finite numbers, not {point!r}.")
     return values
 
 
-def _on_map(map_data: MapData, label: str, point: list[float], latlon: bool) -> tuple[float, float]:
+def _on_map(map_data: MapData, which: str, point: list[float], latlon: bool) -> tuple[float, float]:
     grid, (first, second) = map_data.grid, point[:2]
-    west, south, east, north = grid.bounds_m
     flag = option("latlon", True)
 
     def from_degrees(lat: float, lon: float) -> tuple[float, float]:
@@ -276,29 +276,26 @@ def _on_map(map_data: MapData, label: str, point: list[float], latlon: bool) -> 
     if grid.cell_at(x_m, y_m):
         if not latlon and fits_as_degrees(first, second) and (first, second) != (0, 0):
             progress.warn(
-                f"{label} {numbers(point[:2])} is read as metres. If it is LAT,LON, add {flag}."
+                f"{which} {numbers(point[:2])} is read as metres. If it is LAT,LON, add {flag}."
             )
         return x_m, y_m
 
-    if latlon and map_data.crs:
-        lat, lon = to_latlon(map_data.crs, [west, east], [south, north])
-        extent = f"from {lat[0]:.5f},{lon[0]:.5f} to {lat[1]:.5f},{lon[1]:.5f}"
+    if latlon:
         hint = " Latitude comes first." if fits_as_degrees(second, first) else ""
     else:
-        x0, y0, x1, y1 = (number(round(edge, 3)) for edge in grid.bounds_m)
-        extent = f"from x {x0} to {x1} m and y {y0} to {y1} m"
         hint = f" If it is LAT,LON, add {flag}." if fits_as_degrees(first, second) else ""
+    extent = extent_in_words(map_data, latlon=latlon)
     raise InputError(
-        f"{label} {number(first)},{number(second)} is off the map, which runs {extent}.{hint}"
+        f"{which} {number(first)},{number(second)} is off the map, which runs {extent}.{hint}"
     )
 
 
-def _height(airspace: Airspace, label: str, point: list[float]) -> float:
+def _height(airspace: Airspace, which: str, point: list[float]) -> float:
     heights_m = airspace.blocks.heights_m
     if len(point) == 2:
         if len(heights_m) > 1:
             raise InputError(
-                f"{label} needs a height with {option('height_range_m')}: give X,Y,HEIGHT."
+                f"{which} needs a height with {option('height_range_m')}: give X,Y,HEIGHT."
             )
         return heights_m[0]
     nearest = min(heights_m, key=lambda height_m: abs(height_m - point[2]))
@@ -306,7 +303,7 @@ def _height(airspace: Airspace, label: str, point: list[float]) -> float:
         return nearest
     if not heights_m[0] < point[2] < heights_m[-1]:
         raise InputError(
-            f"{label} is at {number(point[2])} m, outside the layers in use: "
+            f"{which} is at {number(point[2])} m, outside the layers in use: "
             f"{numbers(heights_m)} m."
         )
     return point[2]

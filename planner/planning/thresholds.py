@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from planner.airspace.airspace import Airspace
-from planner.airspace.network import count_edges
+from planner.airspace.graph_arrays import count_edges
 from planner.airspace.options import AirspaceKeywords
 from planner.common import progress
 from planner.common.errors import InputError, NoRouteError
@@ -16,11 +16,10 @@ from planner.maps.precision import decimal
 from planner.maps.radio_map import RadioMap, data_of
 from planner.maps.units import check_threshold, db_per
 from planner.planning.request import Point, SearchOptions, documented, place_ends
-from planner.planning.solving import held
 from planner.routes.results import SweepRow
 from planner.routes.route import RouteRequest
-from planner.search.engine import GridEngine
-from planner.search.limits import Limits
+from planner.search.grid_graph import GridGraph
+from planner.search.limit import LimitFinder
 from planner.verifier.verdict import verify
 
 MAX_THRESHOLDS = 10_000
@@ -73,7 +72,7 @@ def limit(
     search_options = SearchOptions("grid", smooth, max_outage_m, handover_cost_m)
     airspace, ends = place_ends(data_of(radio_map), options, kappa, (start, goal), latlon)
     SearchOptions(max_outage_m=max_outage_m).check(airspace.cropped)
-    return Limits(airspace.cropped, search_options.max_outage_m).between(*ends)
+    return LimitFinder(airspace.cropped, search_options.max_outage_m).between(*ends)
 
 
 @documented
@@ -140,14 +139,14 @@ def sweep(
     kappas = sorted({as_whole(kappa, "kappas", 1, MAX_SIDE) for kappa in given})
     sinr_db = _sinr_at(map_data.unit, power_dbm, noise_dbm)
     whole, (first, last) = place_ends(map_data, options, kappas[-1], (start, goal), latlon)
-    whole = whole if whole.options.bounds else held(whole)
+    whole = whole if whole.options.bounds else whole.in_memory()
     airspaces = [whole.with_options(kappa=kappa).cropped for kappa in kappas]
     SearchOptions().check(airspaces[0])
 
-    limits = [Limits(airspace) for airspace in airspaces]
-    found = [each.between(first, last) for each in limits]
+    finders = [LimitFinder(airspace) for airspace in airspaces]
+    limits = [finder.between(first, last) for finder in finders]
     if thresholds is None:
-        highest = max((limit for limit in found if limit is not None), default=None)
+        highest = max((limit for limit in limits if limit is not None), default=None)
         if highest is None:
             raise NoRouteError(
                 "No threshold gives a route, so there is nothing to sweep. "
@@ -156,23 +155,21 @@ def sweep(
             )
         thresholds = np.linspace(highest, _weakest(airspaces[0]), steps).tolist()
 
-    rows = []
-    with progress.task("Sweeping", len(airspaces) * len(set(thresholds))) as advance:
-        for airspace, each, limit in zip(airspaces, limits, found, strict=True):
-            for threshold in sorted(set(thresholds)):
-                grid = GridEngine(airspace, threshold, max_thresholds=each.max_thresholds)
-                request = RouteRequest(
-                    whole.with_options(kappa=airspace.options.kappa), threshold, first, last
-                )
-                line = None if limit is None or threshold > limit else grid.shortest(first, last)
+    rows, thresholds = [], sorted(set(thresholds))
+    with progress.task("Sweeping", len(kappas) * len(thresholds)) as advance:
+        for kappa, airspace, finder, limit in zip(kappas, airspaces, finders, limits, strict=True):
+            for threshold in thresholds:
+                graph = GridGraph(airspace, threshold, max_thresholds=finder.max_thresholds)
+                request = RouteRequest(whole.with_options(kappa=kappa), threshold, first, last)
+                line = None if limit is None or threshold > limit else graph.shortest(first, last)
                 length_m = None if line is None else verify(request, line).line.length_m
                 row = SweepRow(
                     threshold=threshold,
                     unit=map_data.unit,
-                    kappa=airspace.options.kappa,
+                    kappa=kappa,
                     limit=limit,
-                    nodes=grid.points,
-                    relationships=count_edges(airspace, threshold, grid.is_open),
+                    nodes=graph.points,
+                    relationships=count_edges(airspace, threshold, graph.is_open),
                     length_m=length_m,
                     sinr_db=sinr_db(threshold),
                 )

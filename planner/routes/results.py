@@ -148,7 +148,7 @@ class CheckResult:
     max_height_m: float | None = None
     flight_time_s: float = 0.0
     straight_return: StraightReturn | None = None
-    # Neither is a field, so `asdict` and == leave them out.
+    # These two are not fields, so `asdict` and == leave them out.
     _line: InitVar[Floats | None] = None
     _zones: InitVar[ZoneSummary | None] = None
 

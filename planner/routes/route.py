@@ -145,7 +145,8 @@ class Route:
     gaps: tuple[Gap, ...]
     waypoints: tuple[Waypoint, ...]
     graph: GraphInfo | None
-    # Neither is a field, so `asdict` and == leave them out. Only the first goes with a copy.
+    # These two are not fields, so `asdict` and == leave them out. A copy keeps the candidate, and
+    # loses the mark of having been verified.
     _candidate: InitVar["Candidate | None"] = None
     _verified = None
 
@@ -288,6 +289,14 @@ def trace_of(route: Route) -> RouteTrace:
     if (track := verified_track(route)) is None:
         raise InputError(ALTERED)
     return RouteTrace(candidate_of(route).request.without_caches(), track)
+
+
+def gaps_in(track: Track, threshold: float) -> tuple[Gap, ...]:
+    """Return the unbroken stretches of a track whose signal is below the threshold."""
+    return tuple(
+        Gap(float(track.enter_m[run.start]), track.length_m(run), float(track.signal[run].min()))
+        for run in track.runs(track.signal < threshold)
+    )
 
 
 def plain(value: object) -> object:

@@ -16,7 +16,8 @@ import numpy as np
 from planner.airspace.blocks import DIRECTIONS
 from planner.common.compiling import compiled, unsigned
 from planner.maps.precision import Floats, Ints
-from planner.search.kernels import (
+from planner.search.padded_grid import CLOSED, PaddedGrid
+from planner.search.primitives import (
     EXHAUSTED,
     FOUND,
     FULL,
@@ -32,10 +33,8 @@ from planner.search.kernels import (
     pop,
     push,
     signed,
-    step_max_threshold,
     trail,
 )
-from planner.search.padded_grid import CLOSED, PaddedGrid
 from planner.search.steps import (
     Steps,
     Target,
@@ -43,6 +42,7 @@ from planner.search.steps import (
     estimate_from,
     may_be_uneven,
     place_of,
+    step_max_threshold,
     steps_of,
     target_at,
 )
@@ -52,7 +52,7 @@ _REACHED, _TAKEN = 2, 32
 _SLACK = 1 / 16
 
 
-class WeightedSearch:
+class AStarSearch:
     """Searches on one thread's own `marks` of a padded grid, in which they mark what they reach."""
 
     def __init__(self, padded: PaddedGrid, marks: Bytes, lowest_open: float) -> None:

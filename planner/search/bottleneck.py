@@ -1,4 +1,4 @@
-"""The limit: the highest threshold at which two blocks are joined, by a bottleneck search.
+"""Bottleneck search, which finds the highest threshold at which two blocks are joined.
 
 A block's *value* is its `max_threshold`. A side grows from each end over the blocks whose values
 reach one shared threshold, and keeps the lower blocks on its frontier in a heap. When a side can
@@ -20,7 +20,8 @@ from planner.airspace.blocks import DIRECTIONS, Node
 from planner.common import progress
 from planner.common.compiling import compiled, unsigned
 from planner.maps.precision import Floats, Ints, Signal, decimal
-from planner.search.kernels import (
+from planner.search.padded_grid import PaddedGrid
+from planner.search.primitives import (
     EXHAUSTED,
     FOUND,
     FULL,
@@ -32,9 +33,8 @@ from planner.search.kernels import (
     doubled,
     pop,
     push,
-    step_max_threshold,
 )
-from planner.search.padded_grid import PaddedGrid
+from planner.search.steps import step_max_threshold
 
 # A mark's low two bits tell which side holds the block; the next two, whose frontiers it is on.
 _HELD = 0b11
@@ -195,11 +195,8 @@ def _spread(
             first // columns % rows >= rows - 3 or last % columns >= columns - 3
         )
         for row in range(len(rows_beside)):
-            direction, offset, overhang = (
-                rows_beside[row, 0],
-                rows_beside[row, 1],
-                rows_beside[row, 2],
-            )
+            direction, offset = rows_beside[row, 0], rows_beside[row, 1]
+            overhang = rows_beside[row, 2]
             # Which cells are free is hard to predict, so this loop computes rather than branches.
             count, was_new, has_met = seed_count[0], False, False
             for below in range(first - overhang, last + overhang + 1):

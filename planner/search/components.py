@@ -1,4 +1,4 @@
-"""What joins to what, worked out once for a whole fleet: at one threshold, and at all lower ones.
+"""Connected components, found once for a whole fleet: at one threshold, and at all lower ones.
 
 Lowering the threshold opens blocks from the strongest down, and they join the components to each
 other. Each join is kept as a link in a tree, with the value at which it happened. The limit between
@@ -12,8 +12,8 @@ from planner.common import progress
 from planner.common.compiling import compiled, unsigned
 from planner.maps.grid import spans
 from planner.maps.precision import Floats, Ints, Signal, decimal
-from planner.search.kernels import STEPS_PER_CALL, Array, signed
 from planner.search.padded_grid import PaddedGrid
+from planner.search.primitives import STEPS_PER_CALL, Array, signed
 
 
 def components(padded: PaddedGrid, is_open: Array) -> tuple[Array, int]:
@@ -23,8 +23,8 @@ def components(padded: PaddedGrid, is_open: Array) -> tuple[Array, int]:
     shape = padded.shape[padded.shape[0] == 1 :]
     reach = len(shape) if padded.airspace.options.corner_cutting else 1
     neighbours = ndimage.generate_binary_structure(len(shape), reach)
-    labels, count = ndimage.label(is_open.reshape(shape), neighbours)
-    return labels.ravel(), count
+    numbers, count = ndimage.label(is_open.reshape(shape), neighbours)
+    return numbers.ravel(), count
 
 
 class LimitTree:
@@ -32,16 +32,16 @@ class LimitTree:
 
     def __init__(self, padded: PaddedGrid, max_thresholds: Signal, lowest_open: float) -> None:
         self._values, is_open = max_thresholds, max_thresholds >= lowest_open
-        self._labels, count = components(padded, is_open)
+        self._numbers, count = components(padded, is_open)
         weak = np.flatnonzero(~is_open & (max_thresholds > -np.inf))
         weak = weak[np.argsort(-max_thresholds[weak])]
         directions = padded.directions
         if not padded.airspace.options.corner_cutting:
             directions = directions[np.abs(DIRECTIONS[directions]).sum(axis=1) == 1]
-        # For each label: its parent (0 for a root) and its rank; the value at which it was joined.
+        # Each component's parent (0 for a root) and rank, and the value at which it was joined.
         self._links = np.zeros((count + len(weak) + 1, 2), np.int32)
         self._joined_at = np.zeros(len(self._links))
-        tree = padded.offsets[directions], self._labels, self._links, self._joined_at
+        tree = padded.offsets[directions], self._numbers, self._links, self._joined_at
         for part in progress.track(spans(0, len(weak), STEPS_PER_CALL), "Finding the limits"):
             count = _join(weak[part], max_thresholds[weak[part]].astype(float), count, *tree)
 
@@ -50,17 +50,19 @@ class LimitTree:
         own = min(self._values[start], self._values[goal])
         if own == -np.inf:
             return None
-        first, last = (self._ancestors(self._labels[end]) for end in (start, goal))
-        shared = (min(own, value, last[label]) for label, value in first.items() if label in last)
+        first, last = (self._ancestors(self._numbers[end]) for end in (start, goal))
+        shared = (
+            min(own, value, last[number]) for number, value in first.items() if number in last
+        )
         limit = next(shared, None)
         return None if limit is None else decimal(self._values.dtype.type(limit))
 
-    def _ancestors(self, label: int) -> dict[int, float]:
-        """Return a label and those above it, each with the value at which it is joined to that."""
+    def _ancestors(self, number: int) -> dict[int, float]:
+        """Return a component and those above it, each with the value at which the two join."""
         found, value = {}, np.inf
-        while label:
-            found[label] = value
-            label, value = self._links[label, 0], self._joined_at[label]
+        while number:
+            found[number] = value
+            number, value = self._links[number, 0], self._joined_at[number]
         return found
 
 
@@ -70,15 +72,15 @@ def _join(
     values: Floats,
     count: int,
     offsets: Ints,
-    labels: Array,
+    numbers: Array,
     links: Array,
     joined_at: Floats,
 ) -> int:
-    """Open some blocks in order. Return how many labels there now are."""
+    """Open some blocks in order. Return how many components have been numbered."""
     for index in range(len(cells)):
         own = 0
         for offset in offsets:
-            other = signed(labels[unsigned(cells[index] + offset)])
+            other = signed(numbers[unsigned(cells[index] + offset)])
             if other == 0 or other == own:
                 continue
             while links[unsigned(other), 0]:
@@ -90,5 +92,5 @@ def _join(
                 links[other, 1] = max(links[other, 1], links[own, 1] + 1)
             own = other
         count += own == 0
-        labels[unsigned(cells[index])] = own or count
+        numbers[unsigned(cells[index])] = own or count
     return count

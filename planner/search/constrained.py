@@ -1,8 +1,9 @@
 """The route of least length plus handover costs whose every outage is short enough.
 
-It is A* over the labels of `labels.py`, for any κ, in 3D and over terrain. An outage is the length
-flown in weak blocks, where a step's length is shared among the blocks that it lies in. Handovers
-are counted cell by cell, as the verifier counts them, so no one station need serve a whole block.
+It is A* over the labels of `label_setting.py`, for any κ, in 3D and over terrain. An outage is the
+length flown in weak blocks, where a step's length is shared among the blocks that it lies in.
+Handovers are counted cell by cell, as the verifier counts them, so no one station need serve a
+whole block.
 
 Long outages and handovers together give a node very many labels. So a search back from the goal,
 which lets outages be any length, first finds a cost that no route from each node can beat. The real
@@ -19,19 +20,31 @@ from planner.airspace.blocks import Position
 from planner.common import progress
 from planner.common.compiling import compiled, unsigned
 from planner.maps.precision import Floats, Ints, Signal
-from planner.search.coverage import (
+from planner.search.cell_table import (
     WEAK,
-    Coverage,
+    CellTable,
     Place,
     cell_at,
-    coverage_of,
+    cell_table_of,
     cross,
     crossing_room,
     kinds_of,
     places_of,
     serve,
 )
-from planner.search.kernels import (
+from planner.search.label_setting import (
+    COST,
+    NODE,
+    OUTAGE,
+    Labels,
+    accept,
+    cheapest,
+    draft,
+    hand_over,
+    offer,
+)
+from planner.search.padded_grid import CLOSED, OPEN, PaddedGrid
+from planner.search.primitives import (
     EXHAUSTED,
     FOUND,
     FULL,
@@ -44,20 +57,7 @@ from planner.search.kernels import (
     pop,
     push,
     signed,
-    step_max_threshold,
 )
-from planner.search.labels import (
-    COST,
-    NODE,
-    OUTAGE,
-    Labels,
-    accept,
-    cheapest,
-    draft,
-    hand_over,
-    offer,
-)
-from planner.search.padded_grid import CLOSED, OPEN, PaddedGrid
 from planner.search.steps import (
     Steps,
     Target,
@@ -65,17 +65,18 @@ from planner.search.steps import (
     estimate_from,
     may_be_uneven,
     place_of,
+    step_max_threshold,
     steps_of,
     target_at,
 )
 
-# Even free handovers are not made for nothing.
+# A cost of 0 is raised to this, so that the route with fewer handovers wins a tie.
 LEAST_HANDOVER_COST_M = 1e-6
 OUTAGE_ROUNDING_M = 1e-7
 
 _ARRIVED = 0  # An index in the padding stands for the goal itself, after the last leg.
-_ROOM = 28
-_LONG_OUTAGE = 8  # In blocks.
+_ROOM = 28  # Taking one label makes fewer new ones than this.
+_LONG_OUTAGE = 8  # An outage of more blocks than this is searched within a budget.
 _FIRST_MARGIN = 0.004  # The share by which the first budget passes the least possible cost.
 
 
@@ -83,8 +84,8 @@ class _Rules(NamedTuple):
     """The blocks' kinds, and their centres' rows and columns in cells, by padded index.
 
     If `is_costed` is false, any route will do, and labels are taken by their outage alone. No route
-    may cost more than `budget_m`. `least_m` is empty, or has a cost for each block. A search with
-    no limit on outages writes the least cost to get there; any other reads the least to go on.
+    may cost more than `budget_m`. `least_m` is empty, or has the least cost from each block to the
+    goal: the search back from the goal, whose `max_outage_m` is infinite, fills it in.
     """
 
     kinds: Bytes
@@ -93,16 +94,16 @@ class _Rules(NamedTuple):
     kappa: int
     lowest_open: float
     max_outage_m: float
-    is_costed: bool
-    budget_m: float
-    least_m: Floats
-    goal: Place
+    is_costed: bool = True
+    budget_m: float = np.inf
+    least_m: Floats = np.empty(0)
+    goal: Place = (0.0, 0.0, 0.0)
 
 
 class ConstrainedSearch:
     """Searches at one threshold. Several threads may run them at once.
 
-    A `handover_cost_m` needs the `coverage` of the cells, with their stations.
+    A `handover_cost_m` needs a `table` of the cells that lists their stations.
     """
 
     def __init__(
@@ -112,29 +113,19 @@ class ConstrainedSearch:
         lowest_open: float,
         max_outage_m: float,
         handover_cost_m: float | None = None,
-        coverage: Coverage | None = None,
+        table: CellTable | None = None,
     ) -> None:
         self._padded, self._steps = padded, steps_of(padded)
         kinds = kinds_of(max_thresholds, lowest_open, has_gaps=max_outage_m > 0)
-        self._no_stations = coverage_of(padded, kinds)
-        self._coverage = coverage or self._no_stations
+        self._no_stations = cell_table_of(padded, kinds)
+        self._table = table or self._no_stations
         self._cost_m = (
             0.0 if handover_cost_m is None else max(handover_cost_m, LEAST_HANDOVER_COST_M)
         )
         size_m, kappa = padded.airspace.map_data.grid.cell_size_m, padded.airspace.options.kappa
         rows, columns = (np.rint(2 * axis / size_m) / 2 + 1 for axis in self._steps[1:3])
-        allowed_m, nowhere = max_outage_m + OUTAGE_ROUNDING_M, (0.0, 0.0, 0.0)
         self._rules = _Rules(
-            kinds,
-            rows,
-            columns,
-            kappa,
-            float(lowest_open),
-            allowed_m,
-            True,
-            np.inf,
-            np.empty(0),
-            nowhere,
+            kinds, rows, columns, kappa, float(lowest_open), max_outage_m + OUTAGE_ROUNDING_M
         )
         self._block_m = kappa * size_m
 
@@ -152,44 +143,44 @@ class ConstrainedSearch:
 
     def best(self, start: Position, goal: Position) -> tuple[Ints, int]:
         """Return the nodes and handovers of the best route between ends that have one."""
-        rules, coverage = self._rules, self._coverage
+        rules, table = self._rules, self._table
         if rules.max_outage_m <= _LONG_OUTAGE * self._block_m:
-            found = self._run(start, goal, coverage, rules)
+            found = self._run(start, goal, table, rules)
             assert found is not None
             return found
         least_m = np.full(len(rules.kinds), np.inf)
         rules = rules._replace(least_m=least_m)
         free = rules._replace(max_outage_m=np.inf)
-        self._run(goal, start, coverage, free)
+        self._run(goal, start, table, free)
         floor_m = least_m[self._padded.index(self._padded.airspace.blocks.node_at(start))]
         margin_m = _FIRST_MARGIN * floor_m + self._block_m
         while True:
-            self._run(goal, start, coverage, free._replace(budget_m=floor_m + margin_m))
-            if found := self._run(
-                start, goal, coverage, rules._replace(budget_m=floor_m + margin_m)
-            ):
+            budget_m = floor_m + margin_m
+            self._run(goal, start, table, free._replace(budget_m=budget_m))
+            if found := self._run(start, goal, table, rules._replace(budget_m=budget_m)):
                 return found
             margin_m *= 4
 
     def _run(
-        self, start: Position, goal: Position, coverage: Coverage, rules: _Rules
+        self, start: Position, goal: Position, table: CellTable, rules: _Rules
     ) -> tuple[Ints, int] | None:
         padded, airspace = self._padded, self._padded.airspace
         node = airspace.blocks.node_at(start)
         first, last = padded.index(node), padded.index(airspace.blocks.node_at(goal))
         ends = np.array([start, *airspace.blocks.centres(np.array([node])), goal])
         start_at, centre_at, goal_at = map(tuple, places_of(airspace, ends).tolist())
-        rules, room = rules._replace(goal=goal_at), crossing_room(coverage)
+        rules, room = rules._replace(goal=goal_at), crossing_room(table)
         if not rules.kinds[first] == rules.kinds[last] == OPEN:
             return None
-        stations, handovers = coverage.serving[:1].copy(), 0
+        stations, handovers = table.serving[:1].copy(), 0
         if stations.size:
-            stations[0] = coverage.serving[cell_at(coverage, start_at)]
-            handovers = _serve_leg(coverage, start_at, centre_at, *room, stations, 0)
+            stations[0] = table.serving[cell_at(table, start_at)]
+            handovers = _serve_leg(table, start_at, centre_at, *room, stations, 0)
         target = target_at(padded, self._steps, last)
-        if rules.max_outage_m == np.inf > rules.budget_m:  # It must go through the whole budget.
+        if rules.max_outage_m == np.inf and rules.budget_m < np.inf:
+            # The search back from the goal must reach every block within the budget.
             target = target._replace(cell=-1)
-        take = partial(_take_labels, self._steps, target, rules, coverage, *room)
+        take = partial(_take_labels, self._steps, target, rules, table, *room)
         cost_m = self._cost_m if stations.size else 0.0
         with progress.task("Searching"):
             found = cheapest(take, len(rules.kinds), first, stations[0], cost_m, _ROOM)
@@ -201,7 +192,7 @@ def _take_labels(
     steps: Steps,
     target: Target,
     rules: _Rules,
-    coverage: Coverage,
+    table: CellTable,
     cells: Ints,
     shares: Floats,
     labels: Labels,
@@ -225,15 +216,13 @@ def _take_labels(
         if is_free:
             rules.least_m[cell] = min(rules.least_m[cell], labels.metres[label, COST])
         k, j, i = place_of(steps, cell)
-        tail, tail_m = (
-            (steps.heights_m[k], rules.rows[j], rules.columns[i]),
-            altitude_at(steps, k, j, i),
-        )
+        tail = steps.heights_m[k], rules.rows[j], rules.columns[i]
+        tail_m = altitude_at(steps, k, j, i)
         if cell == target.cell:
             new = draft(labels, label, _ARRIVED, 0.0, 0.0)
             if has_stations:
-                count = _serve_leg(coverage, tail, rules.goal, cells, shares, labels.stations, new)
-                count += serve(coverage, cell_at(coverage, rules.goal), labels.stations, new)
+                count = _serve_leg(table, tail, rules.goal, cells, shares, labels.stations, new)
+                count += serve(table, cell_at(table, rules.goal), labels.stations, new)
                 hand_over(labels, new, count)
             if labels.metres[new, COST] <= rules.budget_m:
                 labels.counts[0] += 1
@@ -242,11 +231,8 @@ def _take_labels(
             other = cell + steps.moves[move, 3]
             if rules.kinds[unsigned(other)] == CLOSED:
                 continue
-            k2, j2, i2 = (
-                k + steps.moves[move, 0],
-                j + steps.moves[move, 1],
-                i + steps.moves[move, 2],
-            )
+            k2 = k + steps.moves[move, 0]
+            j2, i2 = j + steps.moves[move, 1], i + steps.moves[move, 2]
             head_m = altitude_at(steps, k2, j2, i2)
             north_m, east_m = steps.y_m[j2] - steps.y_m[j], steps.x_m[i2] - steps.x_m[i]
             step_m = math.sqrt((head_m - tail_m) ** 2 + north_m**2 + east_m**2)
@@ -256,10 +242,10 @@ def _take_labels(
             outage_m *= not is_free
             new = draft(labels, label, other, step_m * rules.is_costed, outage_m)
             if has_stations and rules.kappa == 1:
-                hand_over(labels, new, serve(coverage, other, labels.stations, new))
+                hand_over(labels, new, serve(table, other, labels.stations, new))
             elif has_stations:
                 head = steps.heights_m[k2], rules.rows[j2], rules.columns[i2]
-                count = _serve_leg(coverage, tail, head, cells, shares, labels.stations, new)
+                count = _serve_leg(table, tail, head, cells, shares, labels.stations, new)
                 hand_over(labels, new, count)
             estimate = least_m = estimate_from(target, head_m, j2, i2)
             if len(rules.least_m) and not is_free:
@@ -314,7 +300,7 @@ def _outage(
 
 @compiled
 def _serve_leg(
-    coverage: Coverage,
+    table: CellTable,
     tail: Place,
     head: Place,
     cells: Ints,
@@ -325,6 +311,6 @@ def _serve_leg(
     """Take a label's stations along a leg, and return the handovers needed."""
     handovers = 0
     if tail != head:
-        for index in range(cross(coverage, tail, head, cells, shares)):
-            handovers += serve(coverage, cells[index], stations, label)
+        for index in range(cross(table, tail, head, cells, shares)):
+            handovers += serve(table, cells[index], stations, label)
     return handovers

@@ -1,7 +1,7 @@
 """Smoothing where a leg's cost is more than its length on the map: hills, outages, handovers.
 
-It is the search of `smoothing.py` over the labels of `labels.py`. The route may also turn at the
-corners of weak cells and of its stations' coverage, and anywhere on its own line. The verifier
+It is the search of `smoothing.py` over the labels of `label_setting.py`. The route may also turn at
+the corners of weak cells and of its stations' coverage, and anywhere on its own line. The verifier
 measures the result of each pass, and one that breaks a constraint or costs more is dropped.
 """
 
@@ -16,21 +16,9 @@ from planner.airspace.airspace import Airspace
 from planner.common.compiling import compiled
 from planner.maps.precision import Floats, Ints, Mask
 from planner.routes.track import Track
+from planner.search.cell_table import WEAK, CellTable, cell_at, cross, crossing_room, serve
 from planner.search.constrained import LEAST_HANDOVER_COST_M, OUTAGE_ROUNDING_M
-from planner.search.coverage import WEAK, Coverage, cell_at, cross, crossing_room, serve
-from planner.search.kernels import (
-    EXHAUSTED,
-    FOUND,
-    FULL,
-    PAUSED,
-    Array,
-    Bytes,
-    inlined,
-    pop,
-    push,
-    signed,
-)
-from planner.search.labels import (
+from planner.search.label_setting import (
     COST,
     EARLIER,
     NODE,
@@ -44,14 +32,27 @@ from planner.search.labels import (
     offer,
 )
 from planner.search.padded_grid import CLOSED, OPEN
+from planner.search.primitives import (
+    EXHAUSTED,
+    FOUND,
+    FULL,
+    PAUSED,
+    Array,
+    Bytes,
+    inlined,
+    pop,
+    push,
+    signed,
+)
 from planner.search.smoothing import Corridor, Rules, Smoother, is_clear, is_taut
 
 _TURN_COST = 0.01  # In cells.
-_LABELS_A_PLACE = 6
+_LABELS_A_PLACE = 6  # No more are taken at one place, which bounds the work.
 _LABELS_PER_CALL = 200
 # Clipping an open cell does not end an outage: that takes this far, or a quarter of a cell.
 _RECONNECT_M = 0.25
-# Over terrain, legs are measured here on the blocks' centres alone, so outages keep this in hand.
+# Over terrain, legs are measured here from the ground under the blocks' centres alone. That is not
+# exact, so a new leg may use only this share of the allowed outage.
 _TERRAIN_SHARE = 0.99
 
 # The verifier's cost of a polyline, which is infinite if it breaks a constraint, and its track.
@@ -70,26 +71,26 @@ class _Terms(NamedTuple):
 
 
 class ConstrainedSmoother(Smoother):
-    """Smooths routes in an `airspace`, whose cells have a `coverage`."""
+    """Smooths routes in an `airspace`, whose cells are in a `table`."""
 
     def __init__(
         self,
         airspace: Airspace,
-        coverage: Coverage,
+        table: CellTable,
         cost_of: CostOf,
         max_outage_m: float,
         handover_cost_m: float | None,
     ) -> None:
-        kinds = coverage.kinds.reshape(-1, coverage.rows, coverage.columns)
+        kinds = table.kinds.reshape(-1, table.rows, table.columns)
         super().__init__(airspace, kinds)
         self._pairs //= 2
         self._cost_of, self._cost_m = cost_of, 0.0
         if handover_cost_m is None:
-            coverage = coverage._replace(serving=np.zeros((1, 0), np.uint64))
+            table = table._replace(serving=np.zeros((1, 0), np.uint64))
         else:
             self._cost_m = max(handover_cost_m, LEAST_HANDOVER_COST_M)
         ground_m, allowed_m = airspace.ground_m, max_outage_m + OUTAGE_ROUNDING_M
-        self._coverage = coverage
+        self._table = table
         self._terms = _Terms(
             np.empty((0, 0)) if ground_m is None else ground_m,
             airspace.options.kappa,
@@ -104,11 +105,11 @@ class ConstrainedSmoother(Smoother):
         closed = partial(self._closed_masks, track)
         corridor = self._corridor(points, radius, reach, pairs, closed, track.points)
         start = tuple((corridor.places[corridor.start] * (self._size_m, 1, 1)).tolist())
-        serving = self._coverage.serving
-        stations = serving[cell_at(self._coverage, start) if serving.size else 0]
-        room = crossing_room(self._coverage)
+        serving = self._table.serving
+        stations = serving[cell_at(self._table, start) if serving.size else 0]
+        room = crossing_room(self._table)
         profile = np.empty((len(room[0]), 2))
-        rules = self._cells, self._floors, self._rules, corridor, self._coverage, self._terms
+        rules = self._cells, self._floors, self._rules, corridor, self._table, self._terms
         take = partial(_take_labels, *rules, *room, profile)
         places = len(corridor.places)
         found = cheapest(take, places, corridor.start, stations, self._cost_m, places + 2)
@@ -119,27 +120,24 @@ class ConstrainedSmoother(Smoother):
 
     def _closed_masks(self, track: Track, cells: Ints, along: Floats) -> Iterator[Mask]:
         """Yield, for each kind of border that the route may turn round, the cells beyond it."""
-        coverage = self._coverage
-        kinds = coverage.kinds[cells]
+        table = self._table
+        kinds = table.kinds[cells]
         yield kinds == CLOSED
         if (kinds == WEAK).any():
             yield kinds != OPEN
-        if not coverage.serving.size:
+        if not table.serving.size:
             return
         places = self._places(track.points)
-        crossed = [cell_at(coverage, (up * self._size_m, *flat)) for up, *flat in places.tolist()]
-        is_open = coverage.kinds[crossed] == OPEN
-        bits = np.where(is_open[:, None], coverage.serving[crossed], ~np.uint64(0))
+        crossed = [cell_at(table, (up * self._size_m, *flat)) for up, *flat in places.tolist()]
+        is_open = table.kinds[crossed] == OPEN
+        bits = np.where(is_open[:, None], table.serving[crossed], ~np.uint64(0))
         # The stations that could serve each stretch between handovers, and each tile's stretch.
         lasting = np.bitwise_and.reduceat(bits, np.append(0, track.handovers))
         flown = np.cumsum(np.linalg.norm(np.diff(places[:, 1:], axis=0), axis=1))
         stretch = np.searchsorted(flown[track.handovers - 1], along)
-        for each in (
-            np.maximum(stretch - 1, 0),
-            stretch,
-            np.minimum(stretch + 1, len(lasting) - 1),
-        ):
-            is_served = (coverage.serving[cells] & lasting[each]).any(axis=3)
+        for shift in (-1, 0, 1):
+            each = np.clip(stretch + shift, 0, len(lasting) - 1)
+            is_served = (table.serving[cells] & lasting[each]).any(axis=3)
             yield (kinds == CLOSED) | ((kinds == OPEN) & ~is_served)
 
 
@@ -149,7 +147,7 @@ def _take_labels(
     floors: Floats,
     rules: Rules,
     corridor: Corridor,
-    coverage: Coverage,
+    table: CellTable,
     terms: _Terms,
     crossed: Ints,
     shares: Floats,
@@ -191,8 +189,8 @@ def _take_labels(
             if terms.max_outage_m > OUTAGE_ROUNDING_M or labels.stations.shape[1]:
                 tail_at = places[tail, 0] * size_m, places[tail, 1], places[tail, 2]
                 head_at = places[head, 0] * size_m, places[head, 1], places[head, 2]
-                count = cross(coverage, tail_at, head_at, crossed, shares)
-                longest_m = _follow(coverage, terms, crossed, shares, count, profile, labels, new)
+                count = cross(table, tail_at, head_at, crossed, shares)
+                longest_m = _follow(table, terms, crossed, shares, count, profile, labels, new)
                 if longest_m > (terms.max_outage_m if is_own else terms.new_outage_m):
                     continue
                 # A leg that meets no weak cell keeps its margin from them too.
@@ -216,7 +214,7 @@ def _is_crowded(labels: Labels, node: int) -> bool:
 
 @inlined
 def _follow(
-    coverage: Coverage,
+    table: CellTable,
     terms: _Terms,
     crossed: Ints,
     shares: Floats,
@@ -233,8 +231,8 @@ def _follow(
         part = (profile[piece, 0] - shares[index]) / (profile[piece, 0] - profile[piece - 1, 0])
         leave_m = profile[piece, 1] - part * (profile[piece, 1] - profile[piece - 1, 1])
         length_m, flown_m = leave_m - flown_m, leave_m
-        hand_over(labels, label, serve(coverage, crossed[index], labels.stations, label))
-        if coverage.kinds[crossed[index]] == WEAK:
+        hand_over(labels, label, serve(table, crossed[index], labels.stations, label))
+        if table.kinds[crossed[index]] == WEAK:
             outage_m, open_m = outage_m + length_m, 0.0
             longest_m = max(longest_m, outage_m)
         elif outage_m:

@@ -1,276 +1,185 @@
-"""The open blocks at one threshold, and shortest routes over them."""
+"""The grid engine's front: the best polyline between two ends, under every constraint."""
 
 import math
-import threading
-import weakref
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from itertools import chain
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from planner.airspace.airspace import Airspace
-from planner.airspace.blocks import Node, Position
-from planner.common import progress
+from planner.airspace.blocks import Position
 from planner.common.parallel import stop_if_ended
-from planner.maps.precision import Floats, Ints, Mask, Signal
-from planner.search.padded_grid import CLOSED, OPEN, PaddedGrid, is_speckled
+from planner.maps.precision import Floats
+from planner.routes.track import Track
+from planner.search.grid_graph import Ends, GridGraph
+from planner.search.limit import LimitFinder
+from planner.search.padded_grid import OPEN
+from planner.verifier.handovers import with_fewest_handovers
 from planner.verifier.inspection import inspect
-from planner.verifier.line import measured
+from planner.verifier.verdict import objection
 
 if TYPE_CHECKING:
-    from planner.search.a_star import WeightedSearch
-    from planner.search.jump_points import Bitmaps, JumpSearch
-    from planner.search.kernels import Array, Bytes
-    from planner.search.one_layer import CellSearch
+    from planner.search.cell_table import CellTable
+    from planner.search.constrained import ConstrainedSearch
+    from planner.search.smoothing import Smoother
 
-Ends = tuple[Position, Position]
 
-# On smaller maps, going through every cell takes too little time to be worth avoiding.
-_MIN_POINTS_TO_PROBE = 20_000_000
-_MAX_POINTS_TO_LABEL = 200_000_000  # At 4 bytes each.
-_NEXT_AXIS = np.array([1, 2, 0])
+@dataclass(frozen=True)
+class Constraints:
+    """What is asked of a route, besides the feasible map."""
+
+    smooth: bool = False
+    max_outage_m: float = 0.0
+    handover_cost_m: float | None = None
+
+    @property
+    def needs_labels(self) -> bool:
+        """Whether a search must follow the outage so far, or the serving station."""
+        return self.max_outage_m > 0 or self.handover_cost_m is not None
+
+
+class Solution(NamedTuple):
+    """A route as rows of x, y and height. The rest is given only if handovers have a cost."""
+
+    points: Floats
+    handovers: int | None = None
+    handover_detour_m: float | None = None
 
 
 class GridEngine:
-    """Shortest routes at one threshold, in one byte a block. Only a search loads Numba.
+    """Finds routes in one airspace at one threshold. Several threads may use it at once.
 
-    The map is read unless `max_thresholds`, from `PaddedGrid`, or `cells`, an engine of the same
-    airspace at κ = 1, already tells what is open. Several threads may search at once.
+    Each part is worked out when it is first needed, and a pickle holds none of them. `cells` is
+    the engine of the same request at κ = 1, if there is one to share with.
     """
 
     def __init__(
         self,
         airspace: Airspace,
         threshold: float,
-        *,
-        max_thresholds: Signal | None = None,
+        constraints: Constraints,
         cells: "GridEngine | None" = None,
     ) -> None:
-        self.airspace, self.threshold = airspace, threshold
-        self.padded = PaddedGrid(airspace)
-        # The padded grid's array: nonzero where a block is open, whatever searches have run.
-        self.marks = np.zeros(math.prod(self.padded.shape), np.uint8)
-        self._threads = threading.local()
-        self._threads.own = self._first = _Searches(self, self.marks)
-        self._has_failed = False
-        if max_thresholds is not None:
-            np.greater_equal(
-                max_thresholds, airspace.lowest_open(threshold), out=self.marks.view(bool)
-            )
-        elif cells is not None:
-            self.is_open[...] = True
-            for blocks, layer in zip(self.is_open, cells.is_open, strict=True):
-                for rows in airspace.map_data.bands():
-                    airspace.blocks.lower_to_weakest(blocks, layer[rows], rows.start)
-        else:
-            airspace.open_blocks(threshold, self.is_open)
+        self.airspace, self.threshold, self.constraints = airspace, threshold, constraints
+        self.limit_finder = LimitFinder(airspace, constraints.max_outage_m)
+        self._at_kappa_1 = cells
+        if cells is None and airspace.options.kappa > 1 and constraints != Constraints():
+            self._at_kappa_1 = GridEngine(airspace.with_options(kappa=1), threshold, constraints)
 
-    @property
-    def is_open(self) -> Mask:
-        """Which blocks are open, as [layer, row, column]. A search invalidates the array."""
-        self._first.clear()
-        return self.padded.inside(self.marks).view(bool)
+    def __reduce__(self) -> tuple[object, ...]:
+        return GridEngine, (self.airspace, self.threshold, self.constraints)
 
     @cached_property
-    def points(self) -> int:
-        """The number of open blocks."""
-        return int(np.count_nonzero(self.marks))
+    def graph(self) -> GridGraph:
+        """The open blocks."""
+        if self.constraints.needs_labels:
+            values = self.limit_finder.max_thresholds
+            return GridGraph(self.airspace, self.threshold, max_thresholds=values)
+        cells = self._at_kappa_1.graph if self._at_kappa_1 else None
+        return GridGraph(self.airspace, self.threshold, cells=cells)
 
-    @cached_property
-    def bitmaps(self) -> "Bitmaps | None":
-        """The bitmaps for jumps along a layer of equal blocks, or None if it is too speckled."""
-        from planner.search.jump_points import bitmaps_of
-
-        if is_speckled(self.marks.reshape(self.padded.shape[1:])):
-            return None
-        return bitmaps_of(self.marks, self.padded.width, self.airspace.options.corner_cutting)
-
-    def at_kappa_1(self) -> "GridEngine":
-        """Return the engine of the same airspace and threshold at κ = 1."""
-        if self.airspace.options.kappa == 1:
-            return self
-        return GridEngine(self.airspace.with_options(kappa=1), self.threshold)
-
-    def has(self, node: Node) -> bool:
-        """Tell whether a block is open."""
-        return bool(self.marks[self.padded.index(node)] != CLOSED)
-
-    def shortest(self, start: Position, goal: Position) -> Floats | None:
-        """Return a shortest route's start, turns and goal as rows of x, y and height, or None."""
-        return self.all_shortest([(start, goal)])[0]
+    def solve(self, pairs: Sequence[Ends]) -> list[Solution | None]:
+        """Return each pair's route of least cost, smoothed if that is asked for, or None."""
+        return [
+            None if shortest is None else self._solution(*ends, shortest)
+            for ends, shortest in zip(pairs, self.all_shortest(pairs), strict=True)
+        ]
 
     def all_shortest(self, pairs: Sequence[Ends]) -> list[Floats | None]:
-        """Return `shortest` for each of some pairs."""
-        node_at, index = self.airspace.blocks.node_at, self.padded.index
-        with progress.task("Searching") as advance:
-            found = [
-                self._path(index(node_at(start)), index(node_at(goal)), advance)
-                for start, goal in pairs
-            ]
-        joined = [
-            (ends, cells) for ends, cells in zip(pairs, found, strict=True) if cells is not None
-        ]
-        if not joined:
-            return [None] * len(pairs)
-        ends, paths = zip(*joined, strict=True)
-        nodes = self.padded.nodes(np.concatenate(paths))
-        lines = iter(self._polylines(ends, nodes, np.array(list(map(len, paths)))))
-        return [None if cells is None else next(lines) for cells in found]
+        """Return each pair's shortest grid route whose outages are short enough, or None."""
+        if not self.constraints.max_outage_m:
+            return self.graph.all_shortest(pairs)
+        return [self._shortest_with_gaps(*ends) for ends in pairs]
 
-    def polyline(self, start: Position, nodes: Ints, goal: Position) -> Floats:
-        """Return the start, turns and goal of a route through rows of layer, row and column."""
-        return self._polylines([(start, goal)], nodes, np.array([len(nodes)]))[0]
+    def cheapest(self, start: Position, goal: Position) -> Solution:
+        """Return the grid route of least length plus handover costs, between ends that have one."""
+        nodes, handovers = self._search.best(start, goal)
+        points = self.graph.polyline(start, nodes, goal)
+        if len(nodes) == 1:  # These ends are joined straight, and not through the block's centre.
+            handovers = len(self._cost_of(0.0, points)[1].handovers)
+        return Solution(points, handovers)
 
-    def length_m(self, points: Floats) -> float:
-        """Return the length of a polyline, along the ground."""
-        return measured(self.airspace.map_data, self.airspace.options.kappa, points).length_m
+    def smoothed(self, points: Floats) -> Floats:
+        """Return a route smoothed for its length alone, if smoothing is asked for."""
+        return self._smoother.smoothed(points) if self.constraints.smooth else points
 
-    def reachable(self, node: Node) -> Mask:
-        """Return the blocks that have a route to `node`, as [layer, row, column]."""
-        searches = self._searches()
-        searches.clear()
-        if self.has(node):
-            with progress.task("Searching") as advance:
-                searches.flood(self.padded.index(node), advance)
-        return self.padded.inside(searches.marks) > OPEN
-
-    def _path(self, start: int, goal: int, advance: Callable[[float], None]) -> Ints | None:
-        """Return indices along a shortest route, among them its ends and turns, or None."""
+    def _solution(self, start: Position, goal: Position, shortest: Floats) -> Solution:
         stop_if_ended()
-        if self.marks[start] == CLOSED or self.marks[goal] == CLOSED:
-            return None
-        # Once one search has gone through a whole component in vain, no other needs to.
-        if self._has_failed and self._components[start] != self._components[goal]:
-            return None
-        cells = self._searches().route(start, goal, advance)
-        self._has_failed |= cells is None and len(self.marks) <= _MAX_POINTS_TO_LABEL
-        return cells
+        if (cost_m := self.constraints.handover_cost_m) is None:
+            return Solution(self.smoothed(shortest))
+        best = self.cheapest(start, goal)
+        if self.constraints.smooth:
+            shortest = self.smoothed(shortest)
+            lines = [shortest]
+            if cost_m:
+                lines.append(self._constrained_smoother(cost_m).smoothed(best.points))
+            points = min(lines, key=lambda line: self._cost_of(cost_m, line)[0])
+            best = Solution(points, len(self._cost_of(cost_m, points)[1].handovers))
+        detour_m = self.graph.length_m(best.points) - self.graph.length_m(shortest)
+        return best._replace(handover_detour_m=max(0.0, round(detour_m, 6)))
 
-    def _polylines(self, pairs: Sequence[Ends], nodes: Ints, counts: Ints) -> list[Floats]:
-        """Return the polylines of routes whose nodes follow each other, `counts` to a route."""
-        airspace, grid = self.airspace, self.airspace.map_data.grid
-        rounding_m = grid.fuzz * grid.cell_size_m + 1e-12
-        goals = np.cumsum(counts + 2) - 1
-        starts = goals - counts - 1
-        points, is_end = np.empty((goals[-1] + 1, 3)), np.zeros(goals[-1] + 1, bool)
-        is_end[starts] = is_end[goals] = True
-        points[is_end] = list(chain.from_iterable(pairs))
-        points[~is_end] = airspace.blocks.centres(nodes)
-        is_kept = np.ones(len(points), bool)
-        for ends, centres in ((starts, starts + 1), (goals, goals - 1)):
-            is_kept[centres] &= np.abs(points[centres] - points[ends]).max(axis=1) > rounding_m
-        for start in starts[counts == 1]:
-            # Ends in one block are joined straight, unless that runs along a closed cell's border.
-            straight = points[[start, start + 2]]
-            seen = inspect(airspace.map_data, airspace.options, self.threshold, straight)
-            is_kept[start + 1] &= seen.track.fault.any()
-        points, is_end = points[is_kept], is_end[is_kept]
-        is_kept = is_end | _is_turn(points, rounding_m)
-        points, places = points[is_kept], np.flatnonzero(is_end[is_kept]).tolist()
-        return [
-            points[start : goal + 1] for start, goal in zip(places[::2], places[1::2], strict=True)
-        ]
+    def _shortest_with_gaps(self, start: Position, goal: Position) -> Floats | None:
+        stop_if_ended()
+        nodes = self._search.shortest(start, goal)
+        return None if nodes is None else self.graph.polyline(start, nodes, goal)
 
     @cached_property
-    def _components(self) -> "Array":
-        from planner.search.components import components
+    def _search(self) -> "ConstrainedSearch":
+        from planner.search.constrained import ConstrainedSearch
 
-        return components(self.padded, self.marks)[0]
-
-    def _searches(self) -> "_Searches":
-        if not hasattr(self._threads, "own"):
-            self._threads.own = _Searches(self, None)
-        searches: _Searches = self._threads.own
-        return searches
-
-
-class _Searches:
-    """One thread's searches, which keep their arrays from one route to the next.
-
-    The thread that made the engine marks the engine's own array, and any other marks a copy.
-    """
-
-    def __init__(self, engine: GridEngine, marks: "Bytes | None") -> None:
-        self._engine, self._marks = weakref.proxy(engine), marks
-        self._marked = slice(0)
+        padded, max_thresholds = self.limit_finder.padded, self.limit_finder.max_thresholds
+        max_outage_m, cost_m = self.constraints.max_outage_m, self.constraints.handover_cost_m
+        lowest_open = float(self.airspace.lowest_open(self.threshold))
+        table = None if cost_m is None else self._table
+        return ConstrainedSearch(padded, max_thresholds, lowest_open, max_outage_m, cost_m, table)
 
     @cached_property
-    def marks(self) -> "Bytes":
-        return np.minimum(self._engine.marks, OPEN) if self._marks is None else self._marks
+    def _table(self) -> "CellTable":
+        from planner.search.cell_table import cell_table_of, kinds_of
 
-    def route(self, start: int, goal: int, advance: Callable[[float], None]) -> Ints | None:
-        airspace, points = self._engine.airspace, len(self._engine.marks)
-        if airspace.map_data.terrain or not airspace.blocks.is_uniform:
-            return self._in_space(start, goal, advance)
-        search = self._jumps.search if self._engine.bitmaps else self._cell_by_cell
-        # A goal that is walled in would send the search over the whole map, so look from it.
-        steps = points // (10_000 if self._engine.bitmaps else 500) + 1
-        if points >= _MIN_POINTS_TO_PROBE:
-            from planner.search.kernels import EXHAUSTED
-
-            if search(goal, start, advance, steps)[0] == EXHAUSTED:
-                return None
-        return search(start, goal, advance, None)[1]
-
-    def flood(self, start: int, advance: Callable[[float], None]) -> None:
-        """Mark all that can be reached, by a search for index 0, which is padding."""
-        if self._engine.airspace.blocks.is_uniform:
-            self._cell_by_cell(start, 0, advance, None)
+        if self._at_kappa_1:
+            return self._at_kappa_1._table
+        if self.constraints.max_outage_m:
+            lowest_open = float(self.airspace.lowest_open(self.threshold))
+            kinds = kinds_of(self.limit_finder.max_thresholds, lowest_open, has_gaps=True)
         else:
-            self._in_space(start, 0, advance)
-
-    def clear(self) -> None:
-        if self._marked.stop:
-            np.minimum(self.marks[self._marked], OPEN, out=self.marks[self._marked])
-            self._marked = slice(0)
-
-    def _in_space(self, start: int, goal: int, advance: Callable[[float], None]) -> Ints | None:
-        self.clear()
-        self._marked = slice(len(self.marks))
-        return self._weighted.search(start, goal, advance)
-
-    def _cell_by_cell(
-        self, start: int, goal: int, advance: Callable[[float], None], max_steps: int | None
-    ) -> tuple[int, Ints | None]:
-        self.clear()
-        self._marked, width = slice(len(self.marks)), self._engine.padded.width
-        status, cells = self._cells.search(start, goal, advance, max_steps)
-        if cells is not None:
-            # No cell was taken that lies further from the start than the route is long.
-            reach = (int(np.abs(np.diff(np.divmod(cells, width))).sum()) + 1) * width
-            self._marked = slice(max(start - reach, 0), start + reach)
-        return status, cells
+            kinds = np.minimum(self.graph.marks, OPEN)
+        has_stations = self.constraints.handover_cost_m is not None
+        return cell_table_of(
+            self.limit_finder.padded, kinds, self.threshold if has_stations else None
+        )
 
     @cached_property
-    def _jumps(self) -> "JumpSearch":
-        from planner.search.jump_points import JumpSearch
+    def _smoother(self) -> "Smoother":
+        from planner.search.smoothing import Smoother
 
-        return JumpSearch(self._engine.bitmaps, self._engine.padded.width)
+        if self.constraints.max_outage_m or self.airspace.map_data.terrain:
+            return self._constrained_smoother(None)
+        cells = (self._at_kappa_1 or self).graph
+        return Smoother(self.airspace, cells.marks.reshape(cells.padded.shape))
 
-    @cached_property
-    def _cells(self) -> "CellSearch":
-        from planner.search.one_layer import CellSearch
+    def _constrained_smoother(self, cost_m: float | None) -> "Smoother":
+        from planner.search.constrained_smoothing import ConstrainedSmoother
 
-        corner_cutting = self._engine.airspace.options.corner_cutting
-        return CellSearch(self.marks, self._engine.padded.width, corner_cutting)
+        cost_of, max_outage_m = partial(self._cost_of, cost_m), self.constraints.max_outage_m
+        return ConstrainedSmoother(self.airspace, self._table, cost_of, max_outage_m, cost_m)
 
-    @cached_property
-    def _weighted(self) -> "WeightedSearch":
-        from planner.search.a_star import WeightedSearch
-
-        lowest_open = float(self._engine.airspace.lowest_open(self._engine.threshold))
-        return WeightedSearch(self._engine.padded, self.marks, lowest_open)
+    @property
+    def _cost_of(self) -> Callable[[float | None, Floats], tuple[float, Track]]:
+        # It holds no reference to the engine, whose arrays are then freed as soon as it is dropped.
+        return partial(_measured_cost, self.airspace, self.threshold, self.constraints.max_outage_m)
 
 
-def _is_turn(points: Floats, rounding_m: float) -> Mask:
-    """Tell which points lie off the line between their neighbours, or where it doubles back."""
-    legs = np.ascontiguousarray((points[1:] - points[:-1]).T)
-    before, after = legs[:, :-1], legs[:, 1:]
-    cross = before[_NEXT_AXIS] * after - before * after[_NEXT_AXIS]
-    chord = before + after
-    is_turn = np.ones(len(points), bool)
-    is_turn[1:-1] = (cross * cross - rounding_m**2 * chord * chord).sum(axis=0) > 0
-    is_turn[1:-1] |= (before * after).sum(axis=0) < 0
-    return is_turn
+def _measured_cost(
+    airspace: Airspace, threshold: float, max_outage_m: float, cost_m: float | None, points: Floats
+) -> tuple[float, Track]:
+    """Return the cost that the verifier finds, which is infinite if it objects, and its track."""
+    seen = inspect(airspace.map_data, airspace.options, threshold, points, max_outage_m)
+    if objection(seen):
+        return math.inf, seen.track
+    if cost_m is None:
+        return seen.line.length_m, seen.track
+    track = with_fewest_handovers(seen)
+    return seen.line.length_m + cost_m * len(track.handovers), track

@@ -1,24 +1,25 @@
 """Jump point search on one layer of equal blocks, 64 cells at a time.
 
-It is the search of `one_layer.py`, with the same costs and the same steps skipped, and is exact for
-the same reasons. But a cell from which the only step is to go straight on is passed over, and never
-queued. A bitmap for each straight direction has the cells at which a run must stop, so a run is
-one search for a set bit. A diagonal sends such runs along its two sides, and queues their ends.
-(D. Harabor and A. Grastien, "Improving Jump Point Search", ICAPS 2014.)
+It is the search of `uniform_a_star.py`, with the same costs and the same steps skipped, and is
+exact for the same reasons. But a cell from which the only step is to go straight on is passed over,
+and never queued. A bitmap for each straight direction has the cells at which a run must stop, so a
+run is one search for a set bit. A diagonal sends such runs along its two sides, and queues their
+ends. (D. Harabor and A. Grastien, "Improving Jump Point Search", ICAPS 2014.)
 
 Entries wait in a ring of narrow buckets by their f. Only the bucket at hand, and what lies beyond
 the ring, is kept in order in a heap.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numba.cpython.unsafe import numbers
+from numba import boolean
+from numba.extending import intrinsic
 
 from planner.common.compiling import compiled, unsigned
 from planner.maps.precision import Ints
-from planner.search.kernels import (
+from planner.search.primitives import (
     EXHAUSTED,
     FOUND,
     FULL,
@@ -32,24 +33,37 @@ from planner.search.kernels import (
     push,
     signed,
 )
-from planner.search.one_layer import DIAGONAL, EAST, NORTH, START, STRAIGHT, successor_table
+from planner.search.uniform_a_star import DIAGONAL, EAST, NORTH, START, STRAIGHT, successor_table
 
 _JUMPS_PER_CALL = 1 << 17
 # A diagonal is queued after this many cells, so that it does not sweep open ground for nothing.
 _LONGEST_DIAGONAL = 32
 _ROOM = 4 * (2 * _LONGEST_DIAGONAL + 2)  # The most entries that one jump point can make.
 _BUCKET_SHIFT, _RING = 21, (1 << 15) - 1  # A bucket is about a fortieth of a cell wide.
-leading_zeros = cast(Callable[[int], int], numbers.leading_zeros)
-trailing_zeros = cast(Callable[[int], int], numbers.trailing_zeros)
 _ONE, _TOP = np.uint64(1), np.uint64(63)
+
+
+def _bit_count(instruction: str) -> Callable[[int], int]:
+    """Return one of LLVM's counts of zero bits, as a function that a kernel can call."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(arguments[0], context.get_constant(boolean, False))
+
+    def count(_typing_context: Any, integer: Any) -> Any:
+        return integer(integer), generate
+
+    return cast(Callable[[int], int], intrinsic(count))
+
+
+leading_zeros, trailing_zeros = _bit_count("ctlz"), _bit_count("cttz")
 
 
 class Bitmaps(NamedTuple):
     """One bit for each cell of a padded layer, in lines of whole words. Searches only read them.
 
-    `is_open` and the two of `along_rows` are [word, row]; `along_columns` are [word, column].
-    That keeps the words of neighbouring lines together in memory. Those four have the cells at
-    which a run stops: first going east or north, then going back.
+    `is_open` is [word, row], which keeps the words of neighbouring rows together in memory.
+    `along_rows` has two such bitmaps, of the cells at which a run stops going east and going west.
+    `along_columns` has the same as [word, column], for going north and going south.
     """
 
     is_open: Array
@@ -64,10 +78,8 @@ def bitmaps_of(marks: Bytes, width: int, corner_cutting: bool) -> Bitmaps:
     tall, wide = -(-rows // 64), -(-width // 64)
     packed = np.zeros((64 * tall, 8 * wide), np.uint8)
     packed[:rows, : -(-width // 8)] = np.packbits(marks.reshape(rows, width), 1, bitorder="little")
-    by_row, by_column = (
-        np.ascontiguousarray(packed.view("<u8").T),
-        np.empty((tall, 64 * wide), "<u8"),
-    )
+    by_row = np.ascontiguousarray(packed.view("<u8").T)
+    by_column = np.empty((tall, 64 * wide), "<u8")
     _transpose(by_row, by_column, np.empty(64, np.uint64))
     along_rows, along_columns = (np.empty((2, *each.shape), "<u8") for each in (by_row, by_column))
     _mark_stops(by_row, not corner_cutting, along_rows)
@@ -82,8 +94,8 @@ class JumpSearch:
         self._bitmaps, self._width = bitmaps, width
         self._successors = successor_table(not bitmaps.strict)
         self._is_taken = np.zeros_like(bitmaps.is_open)
-        # Entries are numbered from 1.
-        # Each one's f, and its row, column, direction come from, parent and next in its bucket.
+        # Entries are numbered from 1. Each has an f, and a row of `_entries`: its row and column,
+        # the direction that it came from, its parent, and the next entry in its bucket.
         self._fs: Array = np.empty(1 << 12, np.int64)
         self._entries: Array = np.empty((1 << 12, 5), np.int32)
         self._buckets, self._heap = np.zeros(_RING + 1, np.int32), Heap(np.int64)
@@ -298,19 +310,14 @@ def _mark_stops(is_open: Array, strict: bool, stops: Array) -> None:
     """Mark the closed cells, and those where a line beside the run opens up."""
     words, lines = is_open.shape
     for word in range(words):
-        own, earlier, later = (
-            is_open[word],
-            is_open[max(word - 1, 0)],
-            is_open[min(word + 1, words - 1)],
-        )
+        own = is_open[word]
+        earlier, later = is_open[max(word - 1, 0)], is_open[min(word + 1, words - 1)]
         for line in range(1, lines - 1):
             onward = back = ~own[line]
             for side in (unsigned(line - 1), unsigned(line + 1)):
                 here = own[side]
-                before, after = (
-                    here << _ONE | earlier[side] >> _TOP,
-                    here >> _ONE | later[side] << _TOP,
-                )
+                before = here << _ONE | earlier[side] >> _TOP
+                after = here >> _ONE | later[side] << _TOP
                 onward |= here & ~before if strict else after & ~here
                 back |= here & ~after if strict else before & ~here
             stops[0, word, line], stops[1, word, line] = onward, back

@@ -1,4 +1,4 @@
-"""The shortest way through a route's own turns and the corners near it.
+"""Smoothing: the shortest any-angle way through a route's own turns and the corners near it.
 
 A shortest any-angle route turns only at convex corners of closed cells, so this is A* on their
 visibility graph. To bound the work, it takes only corners in a corridor round the route, and joins
@@ -21,19 +21,30 @@ from planner.airspace.airspace import Airspace
 from planner.common import progress
 from planner.common.compiling import compiled, unsigned
 from planner.maps.precision import Floats, Ints, Mask
-from planner.search.kernels import FOUND, PAUSED, Array, Bytes, Heap, ancestry, inlined, pop, push
 from planner.search.padded_grid import CLOSED, is_speckled
+from planner.search.primitives import (
+    FOUND,
+    PAUSED,
+    Array,
+    Bytes,
+    Heap,
+    ancestry,
+    inlined,
+    pop,
+    push,
+)
 
 _MARGINS_M = 0.03, 0.05  # From a turn to its corner: a hundredth of a cell, within these bounds.
 _GRAZE_M = 0.028  # A leg that crosses a border this near to a cell grazes it.
 _STEEP = 0.3  # The sine of the angle to a border above which a graze is harmless.
 _PINCH_M = 0.6  # From a pinch to the turns before and after it.
 _TURN_COST = 1e-7  # In cells: enough to drop a turn that gains nothing.
-_LEAST_PAIRS = 500_000
-_SMALL_MAP = 300_000  # On fewer cells, all those pairs take no time to speak of.
+_LEAST_PAIRS = 500_000  # How many pairs of places the first pass may try, however small the map.
+_SMALL_MAP = 300_000  # On fewer cells, speckle does not lower that number.
 _POINTS_PER_CALL = 2_000
-_OWN_PLACES = 200
-_PROBES = (0.0837, 0.2113, 0.3571, 0.4903, 0.6397, 0.7793, 0.9109)  # Shares that miss corners.
+_OWN_PLACES = 200  # About the most places to turn that are added on the route's own line.
+# The shares of a leg at which it is looked at first. They are irregular, so as to miss corners.
+_PROBES = (0.0837, 0.2113, 0.3571, 0.4903, 0.6397, 0.7793, 0.9109)
 _TILE = 4  # Corners are looked for in tiles of this many cells a side.
 
 # Crossings this close together, in cells, are one crossing of a corner. The verifier's own
@@ -42,8 +53,8 @@ _CUTTING_CORNER, _STRICT_CORNER = 1e-9, 1e-4
 
 # Whether corners may not be cut; then the graze, the margin and the way to a pinch, in cells.
 Rules = tuple[bool, float, float, float]
-# Given the indices of some tiles' cells as [row, column, tile], and how far along each tile lies,
-# tells which are closed. Each mask that it gives has corners of its own.
+# Takes the indices of some tiles' cells as [row, column, tile], and how far along the route each
+# tile lies. Gives masks of those cells: the route may turn at the corners of any of the masks.
 Masks = Callable[[Ints, Floats], Iterable[Mask]]
 
 
@@ -79,17 +90,15 @@ class Smoother:
         self._kinds = _corner_kinds(margin, None if strict else pinch)
         self._corner_m = np.array([0, self._grid.y_m - size, self._grid.x_m - size])
         # Speckle has corners everywhere, so a narrow corridor does nearly as well as a wide one.
-        is_ample = cells[0].size > _SMALL_MAP and is_speckled(cells[len(cells) // 2])
-        self._pairs = max(_LEAST_PAIRS // (5 if is_ample else 1), cells.size // 32)
+        has_speckle = cells[0].size > _SMALL_MAP and is_speckled(cells[len(cells) // 2])
+        self._pairs = max(_LEAST_PAIRS // (5 if has_speckle else 1), cells.size // 32)
 
     def smoothed(self, points: Floats) -> Floats:
         """Return a polyline with the same ends that costs no more."""
         if len(points) == 2:
             return points
-        cells, pairs = (
-            np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / self._size_m + 1,
-            self._pairs,
-        )
+        cells = np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / self._size_m + 1
+        pairs = self._pairs
         # The corridor is as wide as that many pairs allow, if one cell in twelve has a corner.
         widest = int(np.clip(math.sqrt(pairs / cells / 2) / min(len(self._cells), 3), 4, 64))
         with progress.task("Smoothing"):

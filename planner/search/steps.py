@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.airspace.blocks import DIRECTIONS
-from planner.common.compiling import unsigned
+from planner.common.compiling import compiled, unsigned
 from planner.maps.precision import Floats, Ints, Signal
-from planner.search.kernels import inlined, octile, signed
 from planner.search.padded_grid import PaddedGrid
+from planner.search.primitives import inlined, octile, signed
 
 
 class Steps(NamedTuple):
@@ -104,6 +104,17 @@ def may_be_uneven(steps: Steps, row: int, column: int) -> bool:
     """Tell whether a block is near enough to the last ones for `PaddedGrid.uneven` to list it."""
     is_near_end = row >= len(steps.y_m) - 3 or column >= len(steps.x_m) - 3
     return len(steps.uneven_keys) > 0 and is_near_end
+
+
+@compiled
+def step_max_threshold(keys: Ints, max_thresholds: Floats, cell: int, direction: int) -> float:
+    """Return a step's value in `PaddedGrid.uneven`, or infinity if it is not there."""
+    key = cell * 27 + direction
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+    return float(max_thresholds[low]) if low < len(keys) and keys[low] == key else np.inf
 
 
 def _samples_at_centres(padded: PaddedGrid) -> Signal | None:

@@ -45,10 +45,6 @@ class CellChecker:
     layers: range
     threshold: float
 
-    def check(self, cells: Ints) -> tuple[Floats, Ints, Ints]:
-        """Return each cell's best signal, its serving station and its `Fault`."""
-        return self.states(cells)[:3]
-
     def states(self, cells: Ints) -> CellStates:
         """Return all that is known of each cell."""
         is_inside = self._is_inside(cells)

@@ -13,9 +13,10 @@ import numpy as np
 from planner.common.compiling import compiled
 from planner.maps.precision import Floats, Ints, Mask
 from planner.verifier.cells import CellChecker
+from planner.verifier.walk import corner_width_m, in_cells
 
 
-class Passed(NamedTuple):
+class CrossedCells(NamedTuple):
     """The cells that a route crosses, all open, and each vertex's entry among them."""
 
     length_m: float
@@ -25,12 +26,14 @@ class Passed(NamedTuple):
     at_vertices: Ints
 
 
-def passed(checker: CellChecker, routes: Sequence[Floats]) -> list[Passed | None]:
-    """Follow some routes, as rows of x, y and height, on a map with no terrain, in one layer."""
+def walk_fleet(checker: CellChecker, routes: Sequence[Floats]) -> list[CrossedCells | None]:
+    """Return the cells that each route crosses, or None where this walk cannot pass it.
+
+    The routes are rows of x, y and height, in one layer of a map with no terrain.
+    """
     grid, points = checker.map_data.grid, np.concatenate(routes)
     firsts = np.cumsum([0, *map(len, routes)])
-    flat = (points[:, 1::-1] - (grid.y_m, grid.x_m)) / grid.cell_size_m
-    flat = np.where(np.abs(flat - np.rint(flat)) <= grid.fuzz, np.rint(flat), flat)
+    flat = in_cells(grid, points)
     is_placed = ((flat >= 0) & (flat <= (grid.rows, grid.columns))).all(axis=1)
     is_placed &= points[:, 2] == checker.map_data.heights_m[checker.layers.start]
     if not is_placed.all():
@@ -44,12 +47,12 @@ def passed(checker: CellChecker, routes: Sequence[Floats]) -> list[Passed | None
     cells, enter_m = np.zeros((room, 3), np.int64), np.empty(room)
     beside = np.zeros((0 if checker.options.corner_cutting else room, 3), np.int64)
     at_vertices, lengths_m = np.empty(len(points), np.int64), np.empty(len(routes))
-    is_plain, together_m = np.ones(len(routes), bool), (1e-8 + 16 * grid.fuzz) * grid.cell_size_m
+    is_plain, together_m = np.ones(len(routes), bool), corner_width_m(grid)
     found = cells, enter_m, beside, at_vertices, lengths_m, is_plain
     count, corners = _walk(points, flat, owners, firsts, together_m, *found)
-    if checker.check(beside[:corners])[2].any():
+    if checker.states(beside[:corners]).fault.any():
         return [None] * len(routes)
-    signal, station, fault = checker.check(cells[:count])
+    signal, station, fault, _ = checker.states(cells[:count])
 
     starts = at_vertices[firsts[:-1]]
     is_plain &= np.maximum.reduceat(fault, starts) == 0
@@ -57,7 +60,7 @@ def passed(checker: CellChecker, routes: Sequence[Floats]) -> list[Passed | None
     vertices = map(slice, firsts[:-1].tolist(), firsts[1:].tolist())
     station = station.astype(np.int16)
     return [
-        Passed(
+        CrossedCells(
             length_m, enter_m[own].copy(), signal[own], station[own], at_vertices[at] - own.start
         )
         if is_passed

@@ -13,9 +13,8 @@ from planner.verifier.cells import CellChecker
 from planner.verifier.line import Line, altitudes_m, measured
 from planner.verifier.walk import Places, walk
 
+# Every way to choose one or more of layer, row and column.
 _AXIS_SETS = np.array(list(product((0, 1), repeat=3)))[1:]
-
-_BOX = np.array(list(product((False, True), repeat=3)))
 
 
 @dataclass(frozen=True)
@@ -98,6 +97,27 @@ def inspect(
     )
 
 
+def without_rounding(seen: Inspection, tolerance_m: float, rounding_m: float) -> Inspection:
+    """Count each brief visit as part of the cell before it.
+
+    A visit is brief if it is at most `tolerance_m` long, and either its cell is closed or rounding
+    by `rounding_m` can have caused it. Brief visits in a row must be at most `tolerance_m`
+    together. The open cell that owns an end always counts, as it does in a plan.
+    """
+    track = seen.track
+    lengths_m = track.leave_m - track.enter_m
+    is_rounding = lengths_m * _steepness(seen) < rounding_m
+    is_rounding[[0, -1]] = False
+    is_brief = (lengths_m <= tolerance_m) & (is_rounding | (track.fault != Fault.NONE))
+    kept = np.flatnonzero(~_in_short_run(track, is_brief, tolerance_m))
+    if len(kept):
+        borders_m = np.concatenate([[0], track.enter_m[kept[1:]], track.leave_m[-1:]])
+        columns = {name: each[kept] for name, each in vars(track).items() if each is not None}
+        track = replace(Track(**columns), enter_m=borders_m[:-1], leave_m=borders_m[1:])
+        seen = replace(seen, track=track, cells=seen.cells[kept], is_weak=seen.is_weak[kept])
+    return replace(seen, cut_corners_m=_cut_corners_m(seen))
+
+
 def track_along(
     map_data: MapData, line: Line, enter_m: Floats, signal: Floats, station: Ints, fault: Ints
 ) -> Track:
@@ -134,32 +154,6 @@ def _round_corners(cells: Ints, *, strict: bool) -> tuple[Ints, Ints]:
     return cells[stretch] + moves[stretch] * _AXIS_SETS[axes], stretch
 
 
-def without_rounding(seen: Inspection, tolerance_m: float, rounding_m: float) -> Inspection:
-    """Count each brief visit as part of the cell before it.
-
-    A visit is brief if it is at most `tolerance_m` long, and either its cell is closed or rounding
-    by `rounding_m` can have caused it. Brief visits in a row must be at most `tolerance_m`
-    together. The open cell that owns an end always counts, as it does in a plan.
-    """
-    track = seen.track
-    lengths_m = track.leave_m - track.enter_m
-    is_rounding = lengths_m * _steepness(seen) < rounding_m
-    is_rounding[[0, -1]] = False
-    is_brief = (lengths_m <= tolerance_m) & (is_rounding | (track.fault != Fault.NONE))
-    kept = np.flatnonzero(~_in_short_run(track, is_brief, tolerance_m))
-    if len(kept):
-        borders_m = np.concatenate([[0], track.enter_m[kept[1:]], track.leave_m[-1:]])
-        track = replace(only(track, kept), enter_m=borders_m[:-1], leave_m=borders_m[1:])
-        seen = replace(seen, track=track, cells=seen.cells[kept], is_weak=seen.is_weak[kept])
-    return replace(seen, cut_corners_m=_cut_corners_m(seen))
-
-
-def only(track: Track, entries: Ints) -> Track:
-    """Return some of a track's entries."""
-    columns = vars(track).items()
-    return Track(**{name: values[entries] for name, values in columns if values is not None})
-
-
 def _steepness(seen: Inspection) -> Floats:
     """Return how squarely the route meets borders in each cell: 1 on a level diagonal or at a turn.
 
@@ -186,10 +180,7 @@ def _cut_corners_m(seen: Inspection) -> Floats:
     """
     if seen.checker.options.corner_cutting:
         return np.empty(0)
-    moves = np.flatnonzero(np.count_nonzero(np.diff(seen.cells, axis=0), axis=1) > 1)
-    before, after = seen.cells[moves, None], seen.cells[moves + 1, None]
-    box = np.where(_BOX, after, before)
-    move, corner = np.nonzero((box != before).any(axis=2) & (box != after).any(axis=2))
-    _, _, fault, is_blocked = seen.checker.states(box[move, corner])
+    corners, corner_of = _round_corners(seen.cells, strict=True)
+    _, _, fault, is_blocked = seen.checker.states(corners)
     is_cut = _has_hard_corner(fault, is_blocked, seen.max_outage_m)
-    return np.unique(seen.track.leave_m[moves[move[is_cut]]])
+    return np.unique(seen.track.leave_m[corner_of[is_cut]])

@@ -41,10 +41,7 @@ def walk(grid: Grid, heights_m: Sequence[float], line: Line) -> Walk:
     """Follow a line across the cells of the layers at `heights_m`."""
     heights, points, along_m = np.array(heights_m), line.points, line.along_m
     ceilings = np.concatenate([heights[:1], (heights[:-1] + heights[1:]) / 2, heights[-1:]])
-    fuzz = grid.fuzz
-    # In rows and columns rather than metres, with rounding errors at borders taken out.
-    flat = (points[:, 1::-1] - (grid.y_m, grid.x_m)) / grid.cell_size_m
-    flat = np.where(np.abs(flat - np.rint(flat)) <= fuzz, np.rint(flat), flat)
+    flat = in_cells(grid, points)
     nearest = ceilings[np.abs(points[:, 2:] - ceilings).argmin(axis=1)]
     up = np.where(np.abs(points[:, 2] - nearest) <= _HEIGHT_FUZZ_M, nearest, points[:, 2])
     axes = (up, flat[:, 0], flat[:, 1])
@@ -52,8 +49,7 @@ def walk(grid: Grid, heights_m: Sequence[float], line: Line) -> Walk:
 
     passed = [_crossings_m(*axis, along_m) for axis in zip(axes, borders, strict=True)]
     cuts_m = np.sort(np.concatenate([along_m, *passed]))
-    # The two crossings at a corner differ only by rounding.
-    is_apart = np.diff(cuts_m) > (1e-8 + 16 * fuzz) * grid.cell_size_m
+    is_apart = np.diff(cuts_m) > corner_width_m(grid)
     cuts_m = np.concatenate([[0], cuts_m[:1], cuts_m[1:][is_apart], along_m[-1:]])
     cuts_m[-2] = cuts_m[-1]
 
@@ -63,6 +59,17 @@ def walk(grid: Grid, heights_m: Sequence[float], line: Line) -> Walk:
     stretches.cells[[0, -1]] = vertices.cells[[0, -1]]
     stretches.on_border[[0, -1]] = False
     return Walk(cuts_m, stretches, vertices)
+
+
+def in_cells(grid: Grid, points: Floats) -> Floats:
+    """Return rows of x, y and height as rows and columns, with rounding at borders taken out."""
+    flat = (points[:, 1::-1] - (grid.y_m, grid.x_m)) / grid.cell_size_m
+    return np.where(np.abs(flat - np.rint(flat)) <= grid.fuzz, np.rint(flat), flat)
+
+
+def corner_width_m(grid: Grid) -> float:
+    """Return how far apart rounding can put the two crossings of a line through a corner."""
+    return (1e-8 + 16 * grid.fuzz) * grid.cell_size_m
 
 
 def _crossings_m(values: Floats, borders: Floats, along_m: Floats) -> Floats:

@@ -23,7 +23,7 @@ def test_clearance_has_the_right_shape_in_the_feasible_map_and_the_verifier(cell
     content, options = data_of(case.radio_map()), AirspaceOptions(clearance_m=case.clearance)
     assert (Airspace(content, options).block_max_thresholds() == case.levels).all()
     every_cell = np.argwhere(np.ones(case.levels.shape))
-    _, _, fault = CellChecker(content, options, range(1), -85).check(every_cell)
+    fault = CellChecker(content, options, range(1), -85).states(every_cell).fault
     assert ((fault == Fault.NONE) == (case.levels.ravel() >= -85)).all()
 
 

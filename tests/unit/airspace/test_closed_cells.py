@@ -10,7 +10,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from planner import RadioMap
 from planner.airspace.airspace import Airspace
-from planner.airspace.network import build_network
+from planner.airspace.graph_arrays import build_graph
 from planner.airspace.options import AirspaceOptions
 from planner.maps import map_data
 from planner.maps.obstacle import Obstacle
@@ -127,9 +127,9 @@ def test_points_and_edges_within_bounds_are_the_whole_maps_and_lie_in_space(kapp
     rng = np.random.default_rng(kappa)
     signal = rng.uniform(-90, -70, (5, 1, ROWS, COLUMNS)).round(1)
     content = content_of(signal, rng.uniform(100, 130, (ROWS, COLUMNS)), [60])
-    whole, _ = build_network(Airspace(content, AirspaceOptions(kappa)), THRESHOLD)
+    whole, _ = build_graph(Airspace(content, AirspaceOptions(kappa)), THRESHOLD)
     options = AirspaceOptions.of(content, {"bounds_m": (60, 60, 120, 120)}, kappa)
-    points, edges = build_network(Airspace(content, options), THRESHOLD)
+    points, edges = build_graph(Airspace(content, options), THRESHOLD)
     is_inside = (np.abs(whole.x_m - 90) < 30) & (np.abs(whole.y_m - 90) < 30)
     assert len(points) == 36 // kappa**2
     for name, values in vars(points).items():

@@ -7,7 +7,7 @@ import pytest
 
 import planner
 from planner.airspace.airspace import Airspace
-from planner.airspace.network import build_network, count_edges
+from planner.airspace.graph_arrays import build_graph, count_edges
 from planner.airspace.options import AirspaceOptions
 from planner.maps import map_data
 from planner.maps.radio_map import data_of
@@ -18,7 +18,7 @@ from tests.reference import batches, random_case
 def narrow_bands(monkeypatch):
     """Make small maps go through several bands, as large ones do."""
     monkeypatch.setattr(map_data, "BAND_CELLS", 70)
-    monkeypatch.setattr("planner.airspace.network.BAND_CELLS", 70)
+    monkeypatch.setattr("planner.airspace.graph_arrays.BAND_CELLS", 70)
 
 
 @pytest.mark.parametrize("hills", [False, True])
@@ -59,7 +59,7 @@ def test_graph_has_exactly_the_right_points_and_pairs(first, tmp_path):
         kappa = options.pop("kappa")
         airspace = Airspace(content, AirspaceOptions.of(content, options, kappa))
         threshold = -90 if seed % 2 else case.threshold
-        points, pairs = build_network(airspace, threshold)
+        points, pairs = build_graph(airspace, threshold)
 
         blocks = list(zip(points.k.tolist(), points.j.tolist(), points.i.tolist(), strict=True))
         wanted = {block: level for block, level in case.blocks.items() if level >= threshold}

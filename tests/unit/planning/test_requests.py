@@ -8,7 +8,7 @@ import pytest
 
 import planner
 from planner.planning import engines, request
-from planner.planning.solving import KAPPAS
+from planner.planning.kappa import KAPPAS
 from tests.drawn import drawn_map, plan_on
 from tests.reference import random_case
 
@@ -175,7 +175,7 @@ def test_what_is_no_list_of_pairs_is_refused(pairs):
 def test_an_engines_wrong_route_never_leaves(monkeypatch):
     straight = np.array([[5.0, 5, 50], [25, 5, 50]])
     monkeypatch.setattr(
-        "planner.search.engine.GridEngine.all_shortest", lambda _, pairs: [straight] * len(pairs)
+        "planner.search.grid_graph.GridGraph.all_shortest", lambda _, pairs: [straight] * len(pairs)
     )
     with pytest.raises(planner.VerificationError, match="withheld"):
         planner.plan_pairs(
@@ -183,3 +183,32 @@ def test_an_engines_wrong_route_never_leaves(monkeypatch):
         )
     with pytest.raises(planner.VerificationError, match="withheld"):
         plan_on(["...", "S~G"])
+
+
+@pytest.mark.parametrize("pairs", [1, 200])
+def test_an_open_route_between_other_ends_never_leaves(pairs, monkeypatch):
+    short = np.array([[5.0, 5, 50], [15, 5, 50]])
+    monkeypatch.setattr(
+        "planner.search.grid_graph.GridGraph.all_shortest", lambda _, ends: [short] * len(ends)
+    )
+    with pytest.raises(planner.VerificationError, match="does not join the start to the goal"):
+        planner.plan_pairs(
+            drawn_map(["..."]), [((5, 5), (25, 5))] * pairs, threshold=-85, engine="grid"
+        )
+
+
+def test_a_kappa_given_as_text_is_not_taken_for_auto():
+    assert plan_on(["S......G"] + ["........"] * 7, kappa="2").kappa == 2
+
+
+@pytest.mark.parametrize(
+    ("ground_m", "max_outage_m", "warns"), [(0, 20.5, True), (0, 22, False), (None, 20.5, False)]
+)
+def test_a_gap_over_terrain_with_no_room_to_spare_is_warned_of(
+    ground_m, max_outage_m, warns, caplog
+):
+    ground = {} if ground_m is None else {"ground_m": np.full((1, 4), ground_m)}
+    radio_map, ends = drawn_map([".~~."], **ground), ((5, 5), (35, 5))
+    planner.plan(radio_map, *ends, threshold=-85, max_outage_m=max_outage_m, engine="grid")
+    assert ("A gap of 20.0 m is planned" in caplog.text) == warns
+    assert ("plan with max_outage_m=19.5" in caplog.text) == warns

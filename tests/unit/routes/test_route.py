@@ -10,8 +10,8 @@ import pytest
 
 import planner
 from planner.planning.diagnosis import request_of
-from planner.planning.plan import verified_again
 from planner.routes.route import trace_of
+from planner.verifier.verdict import verified_again
 from tests.drawn import THRESHOLD, drawn_map, plan_on
 
 

@@ -247,7 +247,7 @@ def test_all_combinations_over_hills_with_zones_and_failed_stations(tmp_path):
 
 
 def test_a_search_with_too_many_labels_says_what_to_try(monkeypatch):
-    monkeypatch.setattr("planner.search.labels.MAX_LABEL_BYTES", 1)
+    monkeypatch.setattr("planner.search.label_setting.MAX_LABEL_BYTES", 1)
     signal = np.full((90, 90), -80.0)
     signal[:, 70] = np.nan
     signal[-1] = -80

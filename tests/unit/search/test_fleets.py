@@ -10,7 +10,7 @@ import pytest
 import planner
 from benchmarks.peers import THRESHOLD, noise_map, scipy_length
 from planner.routes.route import trace_of
-from planner.search import engine, padded_grid
+from planner.search import grid_graph, padded_grid
 from tests.cluster import running_cluster
 from tests.drawn import drawn_map
 from tests.reference import batches, random_case
@@ -70,9 +70,9 @@ def test_a_fleet_equals_its_single_plans(first, tmp_path):
 
 
 def test_only_one_hopeless_pair_is_searched(monkeypatch):
-    searched, route = [], engine._Searches.route
+    searched, route = [], grid_graph._Searches.route
     monkeypatch.setattr(
-        engine._Searches, "route", lambda *given: searched.append(1) or route(*given)
+        grid_graph._Searches, "route", lambda *given: searched.append(1) or route(*given)
     )
     pairs = [((5, 5), (45, 5 + 10 * row)) for row in range(9)]
     found = planner.plan_pairs(drawn_map(["..~.."] * 9), pairs, threshold=-85, engine="grid")

@@ -13,8 +13,8 @@ from planner.airspace.blocks import Node, Position
 from planner.airspace.options import AirspaceOptions
 from planner.common import progress
 from planner.maps.radio_map import data_of
-from planner.search import bottleneck, engine, jump_points, one_layer, padded_grid
-from planner.search.engine import GridEngine
+from planner.search import bottleneck, grid_graph, jump_points, padded_grid, uniform_a_star
+from planner.search.grid_graph import GridGraph
 from tests.reference import batches, random_case
 
 
@@ -29,10 +29,10 @@ def centre(cell):
 @pytest.mark.parametrize("corner_cutting", [True, False])
 @pytest.mark.parametrize("speckled", [True, False])
 def test_search_in_one_layer_and_limit(speckled, corner_cutting, monkeypatch):
-    monkeypatch.setattr(one_layer, "_FIRST_ROOM", 16)
-    monkeypatch.setattr(one_layer, "STEPS_PER_CALL", 1000)
+    monkeypatch.setattr(uniform_a_star, "_FIRST_ROOM", 16)
+    monkeypatch.setattr(uniform_a_star, "STEPS_PER_CALL", 1000)
     monkeypatch.setattr(jump_points, "_JUMPS_PER_CALL", 100)
-    monkeypatch.setattr(engine, "_MIN_POINTS_TO_PROBE", 1)
+    monkeypatch.setattr(grid_graph, "_MIN_POINTS_TO_PROBE", 1)
     signal = noise_map((300, 420), speckled=speckled, seed=3)
     start, goal = far_corners(signal >= THRESHOLD)
     ask, rule = (map_of(signal), centre(start), centre(goal)), {"corner_cutting": corner_cutting}
@@ -82,7 +82,7 @@ def test_search_in_3d(corner_cutting):
 @pytest.mark.parametrize("kappa", [1, 2, 7])
 def test_reachable_blocks_are_one_component(kappa):
     airspace = Airspace(data_of(map_of(noise_map((200, 240)))), AirspaceOptions(kappa))
-    grid = GridEngine(airspace, THRESHOLD + 2)
+    grid = GridGraph(airspace, THRESHOLD + 2)
     labels, _ = ndimage.label(grid.is_open[0], np.ones((3, 3)))
     j, i = np.argwhere(labels)[len(labels)]
     reached = grid.reachable(Node(0, j, i))[0]
@@ -100,6 +100,6 @@ def test_a_long_search_returns_to_python_so_that_ctrl_c_stops_it(monkeypatch, ed
 
     signal = np.full((1200, 1200), -80, np.float32)
     signal[:, -2] = np.nan
-    grid = GridEngine(Airspace(data_of(map_of(signal)), AirspaceOptions()), -85)
+    grid = GridGraph(Airspace(data_of(map_of(signal)), AirspaceOptions()), -85)
     with progress.shown_by(lambda *_: nullcontext(interrupt)), pytest.raises(KeyboardInterrupt):
         grid.shortest(Position(0.5, 0.5, 0), Position(1199.5, 0.5, 0))

@@ -1,8 +1,8 @@
 """What the compiled searches share: pausing, a heap, and following a trail back.
 
-Compiled code cannot be interrupted and may not allocate. So each kernel keeps all its state in
-arrays, works for a bounded time, and returns one of the four statuses below. Between calls Python
-shows progress, notices Ctrl-C and enlarges whatever is full.
+A *kernel* is the compiled inner loop of a search. It cannot be interrupted and may not allocate. So
+it keeps all its state in arrays, works for a bounded time, and returns one of the four statuses
+below. Between calls Python shows progress, notices Ctrl-C and enlarges whatever is full.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.common.compiling import compiled, unsigned
-from planner.maps.precision import Floats, Ints
+from planner.maps.precision import Ints
 
 FOUND, EXHAUSTED, PAUSED, FULL = range(4)
 STEPS_PER_CALL = 1 << 19
@@ -100,17 +100,6 @@ def octile(across: float, up: float) -> float:
     """Return the length of the shortest 8-neighbour route over open ground."""
     across, up = abs(across), abs(up)
     return max(across, up) + DIAGONAL_EXCESS * min(across, up)
-
-
-@compiled
-def step_max_threshold(keys: Ints, max_thresholds: Floats, cell: int, direction: int) -> float:
-    """Return a step's value in `PaddedGrid.uneven`, or infinity if it is not there."""
-    key = cell * 27 + direction
-    low, high = 0, len(keys)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
-    return float(max_thresholds[low]) if low < len(keys) and keys[low] == key else np.inf
 
 
 def trail(marks: Bytes, step_of_mark: Ints, start: int, goal: int) -> Ints:

@@ -1,4 +1,4 @@
-"""The partial routes that a search with constraints compares.
+"""Label-setting search: comparing partial routes that differ in more than their cost.
 
 A *label* is one way to reach a node. It has a cost, the outage so far, and the stations that could
 have served ever since its last handover. Handing over only when none of those is left gives the
@@ -19,13 +19,22 @@ from planner.common.compiling import unsigned
 from planner.common.errors import InputError
 from planner.common.options import option
 from planner.maps.precision import Floats, Ints
-from planner.search.kernels import EXHAUSTED, FOUND, Array, Heap, ancestry, doubled, inlined, push
+from planner.search.primitives import (
+    EXHAUSTED,
+    FOUND,
+    Array,
+    Heap,
+    ancestry,
+    doubled,
+    inlined,
+    push,
+)
 
 MAX_LABEL_BYTES = 1_500_000_000
 
 NODE, PARENT, EARLIER, HANDOVERS = range(4)
 COST, OUTAGE = range(2)
-ROUNDING_M = 1e-8
+_ROUNDING_M = 1e-8
 
 
 class Labels(NamedTuple):
@@ -56,10 +65,8 @@ def cheapest(
     links[1, :2], bits[1] = (start, -1), stations
     # The pages of this array cost no memory until the search comes to them.
     at_node = np.zeros((nodes, 2), np.int32)
-    labels, heap = (
-        Labels(links, np.zeros((size, 2)), bits, at_node, np.array([2, 0]), cost_m),
-        Heap(),
-    )
+    labels = Labels(links, np.zeros((size, 2)), bits, at_node, np.array([2, 0]), cost_m)
+    heap = Heap()
     push(*heap.arrays, 0.0, 1)
     while (status := take(labels, *heap.arrays)) != FOUND:
         if status == EXHAUSTED:
@@ -77,10 +84,8 @@ def draft(labels: Labels, parent: int, node: int, length_m: float, outage_m: flo
     new, old = unsigned(labels.counts[0]), unsigned(parent)
     labels.links[new, NODE], labels.links[new, PARENT] = node, parent
     labels.links[new, HANDOVERS] = labels.links[old, HANDOVERS]
-    labels.metres[new, COST], labels.metres[new, OUTAGE] = (
-        labels.metres[old, COST] + length_m,
-        outage_m,
-    )
+    labels.metres[new, COST] = labels.metres[old, COST] + length_m
+    labels.metres[new, OUTAGE] = outage_m
     for word in range(labels.stations.shape[1]):
         labels.stations[new, word] = labels.stations[old, word]
     return int(labels.counts[0])
@@ -100,7 +105,7 @@ def offer(labels: Labels, label: int) -> bool:
         return False
     node = unsigned(labels.links[unsigned(label), NODE])
     rival = labels.at_node[node, 1]
-    if not rival or labels.metres[label, COST] < labels.metres[rival, COST] - ROUNDING_M:
+    if not rival or labels.metres[label, COST] < labels.metres[rival, COST] - _ROUNDING_M:
         labels.at_node[node, 1] = label
     labels.counts[0] += 1
     return True
@@ -120,10 +125,10 @@ def accept(labels: Labels, label: int) -> bool:
 def is_hopeless(labels: Labels, label: int) -> bool:
     """Tell whether a draft is needless beside the labels taken and the cheapest one offered."""
     rival = labels.at_node[unsigned(labels.links[unsigned(label), NODE]), 1]
-    is_dearer = labels.metres[label, COST] >= labels.metres[rival, COST] - ROUNDING_M
-    return (rival > 0 and is_dearer and _is_beaten(labels, label, rival)) or _is_needless(
-        labels, label
-    )
+    is_dearer = labels.metres[label, COST] >= labels.metres[rival, COST] - _ROUNDING_M
+    if rival > 0 and is_dearer and _is_beaten(labels, label, rival):
+        return True
+    return _is_needless(labels, label)
 
 
 @inlined
@@ -140,11 +145,17 @@ def _is_needless(labels: Labels, label: int) -> bool:
 
 @inlined
 def _is_beaten(labels: Labels, label: int, rival: int) -> bool:
-    """Strike off the stations for which a rival that costs no more is as good. Are none left?"""
+    """Tell whether a rival that costs no more makes a label needless.
+
+    If it does so only for some of the label's stations, those are taken from the label.
+    """
     own, other = unsigned(label), unsigned(rival)
-    if labels.metres[other, OUTAGE] > labels.metres[own, OUTAGE] + ROUNDING_M:
+    if labels.metres[other, OUTAGE] > labels.metres[own, OUTAGE] + _ROUNDING_M:
         return False
-    if labels.metres[other, COST] + labels.handover_cost_m <= labels.metres[own, COST] + ROUNDING_M:
+    if (
+        labels.metres[other, COST] + labels.handover_cost_m
+        <= labels.metres[own, COST] + _ROUNDING_M
+    ):
         return True
     is_left = False
     for word in range(labels.stations.shape[1]):

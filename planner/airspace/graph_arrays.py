@@ -63,7 +63,7 @@ class BlockValues(NamedTuple):
     second_station: Ints
 
 
-def build_network(airspace: Airspace, threshold: float) -> tuple[Points, Edges]:
+def build_graph(airspace: Airspace, threshold: float) -> tuple[Points, Edges]:
     """Return the graph. At a higher threshold it is the part whose `max_threshold` reaches that."""
     cropped = airspace.cropped
     points = _points(cropped, threshold)
@@ -99,7 +99,7 @@ def count_edges(airspace: Airspace, threshold: float, is_open: Mask) -> int:
             slice(first, first + band.stop - band.start),
             slice(1, columns + 1),
         )
-        for step in DIRECTIONS[14 : 18 if layers == 1 else None]:
+        for step in DIRECTIONS[14 : 18 if layers == 1 else None]:  # One way of each step.
             is_edge = part[own].copy()
             for corner in needed_by(step, airspace):
                 is_edge &= part[tuple(map(shifted, own, corner))]

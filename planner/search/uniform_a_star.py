@@ -25,8 +25,8 @@ import numpy as np
 
 from planner.common.compiling import compiled, unsigned
 from planner.maps.precision import Ints
-from planner.search.kernels import EXHAUSTED, FOUND, FULL, PAUSED, STEPS_PER_CALL, Bytes, trail
 from planner.search.padded_grid import CLOSED, OPEN
+from planner.search.primitives import EXHAUSTED, FOUND, FULL, PAUSED, STEPS_PER_CALL, Bytes, trail
 
 STRAIGHT, DIAGONAL = 93222358, 131836323
 RISES = (
@@ -52,7 +52,7 @@ _RISES, _NEVER = np.array(RISES), 1 << 62
 _LOWEST_BIT = np.array([0] + [(bits & -bits).bit_length() - 1 for bits in range(1, 256)], np.uint8)
 
 
-class CellSearch:
+class UniformSearch:
     """Searches on one thread's own `marks` of a padded layer, in which they mark what they take."""
 
     def __init__(self, marks: Bytes, width: int, corner_cutting: bool) -> None:

@@ -1,4 +1,7 @@
-"""Which cells are open, weak or blocked, which stations can serve each, and what a leg crosses."""
+"""The cells as the label-setting searches read them, and the cells that a leg crosses.
+
+A cell is open, weak or blocked, and has the set of stations that can serve it.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,8 +14,8 @@ from planner.common.compiling import compiled, unsigned
 from planner.common.errors import InputError
 from planner.common.options import option
 from planner.maps.precision import Floats, Ints, Signal
-from planner.search.kernels import Array, Bytes, inlined
 from planner.search.padded_grid import CLOSED, OPEN, PaddedGrid
+from planner.search.primitives import Array, Bytes, inlined
 
 WEAK = 2  # The third kind of a cell or block, beside CLOSED (which is blocked) and OPEN.
 MAX_STATION_WORDS = 75_000_000  # A cell has 8 bytes for every 64 stations.
@@ -21,13 +24,13 @@ MAX_STATION_WORDS = 75_000_000  # A cell has 8 bytes for every 64 stations.
 Place = tuple[float, float, float]
 
 
-class Coverage(NamedTuple):
+class CellTable(NamedTuple):
     """The cells of a padded grid at κ = 1, as flat arrays.
 
     `serving` has a row of bits for each cell, one for each station that reaches the threshold, and
-    `signal` is the best server's. Both are empty unless handovers have a cost.
-    `floors_m` is how low each padded layer reaches. Crossings within
-    `together` cells of each other are one crossing of a corner.
+    `signal` is the best server's. Both are empty unless handovers have a cost. `floors_m` is how
+    low each padded layer reaches. Two borders that a leg crosses within `together` cells of each
+    other count as one corner.
     """
 
     kinds: Bytes
@@ -47,8 +50,8 @@ def kinds_of(max_thresholds: Signal, lowest_open: float, *, has_gaps: bool) -> B
     return kinds
 
 
-def coverage_of(padded: PaddedGrid, kinds: Bytes, threshold: float | None = None) -> Coverage:
-    """Return the coverage of a grid at κ = 1, with the stations that reach any `threshold`."""
+def cell_table_of(padded: PaddedGrid, kinds: Bytes, threshold: float | None = None) -> CellTable:
+    """Return the table of a grid at κ = 1. It lists stations only if given their `threshold`."""
     airspace, (layers, rows, columns) = padded.airspace, padded.shape
     serving, signal = np.zeros((len(kinds), 0), np.uint64), np.zeros(0)
     if threshold is not None:
@@ -59,7 +62,7 @@ def coverage_of(padded: PaddedGrid, kinds: Bytes, threshold: float | None = None
             )
     floors_m = np.array([-np.inf] * (1 + (layers > 1)) + [*airspace.blocks.floors_m[1:]])
     together = 1e-8 + 16 * airspace.map_data.grid.fuzz
-    return Coverage(kinds, serving, signal, floors_m, rows, columns, together)
+    return CellTable(kinds, serving, signal, floors_m, rows, columns, together)
 
 
 def places_of(airspace: Airspace, points: Floats) -> Floats:
@@ -70,63 +73,63 @@ def places_of(airspace: Airspace, points: Floats) -> Floats:
     return np.column_stack([points[:, 2], flat + 1])
 
 
-def crossing_room(coverage: Coverage) -> tuple[Ints, Floats]:
+def crossing_room(table: CellTable) -> tuple[Ints, Floats]:
     """Return the two arrays that `cross` fills."""
-    most = coverage.rows + coverage.columns + len(coverage.floors_m)
+    most = table.rows + table.columns + len(table.floors_m)
     return np.empty(most, np.int64), np.empty(most)
 
 
 @inlined
-def cross(coverage: Coverage, tail: Place, head: Place, cells: Ints, shares: Floats) -> int:
+def cross(table: CellTable, tail: Place, head: Place, cells: Ints, shares: Floats) -> int:
     """List the cells in which a leg spends some length, and the share of it flown on leaving each.
 
     Return their number. A stretch along a border counts in the weaker cell.
     """
     up, north, east = head[0] - tail[0], head[1] - tail[1], head[2] - tail[2]
-    brief = coverage.together / max(math.sqrt(north**2 + east**2), 1.0)
+    brief = table.together / max(math.sqrt(north**2 + east**2), 1.0)
     count, share = 0, 0.0
     while share < 1:
         on = share + brief
         soon = min(_next_border(tail[1], north, on), _next_border(tail[2], east, on))
-        for floor_m in coverage.floors_m:
+        for floor_m in table.floors_m:
             if on < (floor_m - tail[0]) / up < soon:
                 soon = (floor_m - tail[0]) / up
         soon = soon if soon < 1 - brief else 1.0
         half = (share + soon) / 2
         middle = tail[0] + half * up, tail[1] + half * north, tail[2] + half * east
-        cell = own = cell_at(coverage, middle)
-        south = north == 0 and tail[1] == own // coverage.columns % coverage.rows > 1
-        west = east == 0 and tail[2] == own % coverage.columns > 1
+        cell = own = cell_at(table, middle)
+        south = north == 0 and tail[1] == own // table.columns % table.rows > 1
+        west = east == 0 and tail[2] == own % table.columns > 1
         if south or west:
             for other in (
                 own - west,
-                own - south * coverage.columns,
-                own - west - south * coverage.columns,
+                own - south * table.columns,
+                own - west - south * table.columns,
             ):
-                cell = other if _is_weaker(coverage, other, cell) else cell
+                cell = other if _is_weaker(table, other, cell) else cell
         cells[count], shares[count] = cell, soon
         count, share = count + 1, soon
     return count
 
 
 @compiled
-def cell_at(coverage: Coverage, place: Place) -> int:
+def cell_at(table: CellTable, place: Place) -> int:
     """Return the index of the cell that owns a place."""
     layer = -1
-    for floor_m in coverage.floors_m:
+    for floor_m in table.floors_m:
         layer += floor_m <= place[0]
-    row, column = min(int(place[1]), coverage.rows - 2), min(int(place[2]), coverage.columns - 2)
-    return (layer * coverage.rows + row) * coverage.columns + column
+    row, column = min(int(place[1]), table.rows - 2), min(int(place[2]), table.columns - 2)
+    return (layer * table.rows + row) * table.columns + column
 
 
 @inlined
-def serve(coverage: Coverage, cell: int, stations: Array, label: int) -> int:
+def serve(table: CellTable, cell: int, stations: Array, label: int) -> int:
     """Narrow a label's stations to those that can also serve a cell. Return the handovers needed.
 
     If none can, the route hands over, to any of the cell's. In an outage it keeps its stations.
     """
-    serving, at, own = coverage.serving, unsigned(cell), unsigned(label)
-    if coverage.kinds[at] != OPEN or not serving.shape[1]:
+    serving, at, own = table.serving, unsigned(cell), unsigned(label)
+    if table.kinds[at] != OPEN or not serving.shape[1]:
         return 0
     is_kept = False
     for word in range(serving.shape[1]):
@@ -149,10 +152,10 @@ def _next_border(first: float, change: float, share: float) -> float:
 
 
 @inlined
-def _is_weaker(coverage: Coverage, cell: int, other: int) -> bool:
-    if coverage.kinds[cell] != OPEN or coverage.kinds[other] != OPEN:
-        return bool(coverage.kinds[cell] != OPEN and coverage.kinds[other] != CLOSED)
-    return len(coverage.signal) > 0 and bool(coverage.signal[cell] < coverage.signal[other])
+def _is_weaker(table: CellTable, cell: int, other: int) -> bool:
+    if table.kinds[cell] != OPEN or table.kinds[other] != OPEN:
+        return bool(table.kinds[cell] != OPEN and table.kinds[other] != CLOSED)
+    return len(table.signal) > 0 and bool(table.signal[cell] < table.signal[other])
 
 
 def _serving(padded: PaddedGrid, threshold: float) -> Array:

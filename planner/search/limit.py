@@ -1,4 +1,4 @@
-"""The highest threshold at which two ends have a route."""
+"""The limit: the highest threshold at which two ends have a route."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from planner.airspace.airspace import Airspace
 from planner.airspace.blocks import Position
 from planner.maps.precision import Signal, decimal
-from planner.search.engine import Ends
+from planner.search.grid_graph import Ends
 from planner.search.padded_grid import PaddedGrid
 
 # From this many pairs, one tree of all limits is quicker than a search for each.
@@ -17,8 +17,8 @@ _MIN_PAIRS_FOR_TREE = 6
 _MAX_POINTS_FOR_TREE = 100_000_000  # At up to 28 bytes each.
 
 
-class Limits:
-    """The limits between any ends in one airspace. It holds one float a block."""
+class LimitFinder:
+    """Finds the limit between any two ends in one airspace. It holds one float a block."""
 
     def __init__(self, airspace: Airspace, max_outage_m: float = 0.0) -> None:
         self.padded, self.max_outage_m = PaddedGrid(airspace), max_outage_m
@@ -28,7 +28,7 @@ class Limits:
         """Every block's `max_threshold`, in the padded grid."""
         return self.padded.max_thresholds()
 
-    def at(self, end: Position) -> float:
+    def max_threshold_at(self, end: Position) -> float:
         """Return the `max_threshold` of an end's block."""
         return float(self.max_thresholds[self._index(end)])
 
@@ -59,10 +59,12 @@ class Limits:
         from planner.search.constrained import ConstrainedSearch
 
         padded, every = self.padded, self.max_thresholds
-        highest = min(self.at(start), self.at(goal))
+        highest = min(self.max_threshold_at(start), self.max_threshold_at(goal))
         lowest = padded.airspace.lowest_open(without_gaps)
         parts = every, padded.airspace.uneven_steps.max_thresholds
-        values = np.unique(np.concatenate([of[(of >= lowest) & (of <= highest)] for of in parts]))
+        values = np.unique(
+            np.concatenate([part[(part >= lowest) & (part <= highest)] for part in parts])
+        )
         while len(values) > 1:
             half = len(values) // 2
             search = ConstrainedSearch(padded, every, float(values[half]), self.max_outage_m)
