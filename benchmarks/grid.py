@@ -13,7 +13,7 @@ from skimage.graph import route_through_array
 
 import planner
 from benchmarks.measuring import best_of
-from benchmarks.peers import THRESHOLD, far_corners, noise_map, scipy_length
+from benchmarks.peers import THRESHOLD, far_corners, noise_map, report, scipy_length
 
 LARGEST_FOR_SLOW_PEERS = 4000
 
@@ -49,7 +49,7 @@ def compare(side, speckled):
     ours, route = best_of(repeats, plan)
     smooth, _ = best_of(repeats, partial(plan, smooth=True))
     del plan
-    line = f"{side:>6,} {'speckled' if speckled else 'smooth  '} {ours:7.4f} s"
+    print(f"{side:,} a side, {'speckled' if speckled else 'smooth'}: {ours:.4f} s")
 
     peers = {"cstar": cstar_length}
     if side <= LARGEST_FOR_SLOW_PEERS:
@@ -59,13 +59,21 @@ def compare(side, speckled):
         turns = repeats // 2 if name == "cstar" else 1
         seconds, length = best_of(turns, lambda peer=peer: peer(signal, start, goal))
         assert math.isclose(length, route.length_m, rel_tol=1e-6), (name, length, route.length_m)
-        line += f" | {name} {seconds:.3f} s, {seconds / ours:.1f}×"
+        figure, least = (
+            f"{seconds:.3f} s, {seconds / ours:.1f} times ours",
+            10 if side >= 4000 else 5,
+        )
+        if name == "cstar":
+            report("  cstar", figure, least, seconds >= least * ours)
+        else:
+            print(f"  {name}: {figure}")
 
     # The worst case for "no route": a weak wall that leaves half the map on either side.
     signal[side // 2] = np.minimum(signal[side // 2], THRESHOLD - 1)
     walled, refusal = best_of(min(repeats, 3) - 1, answer(signal, start, goal))
     assert refusal.limit == THRESHOLD - 1
-    print(f"{line} | no route {walled / ours:.1f}× ours | --smooth adds {smooth / ours - 1:.2f}×")
+    report("  No route", f"{walled / ours:.1f} times a route", 15, walled <= 15 * ours)
+    report("  --smooth adds", f"{smooth / ours - 1:.2f} plans", 1, smooth <= 2 * ours)
 
 
 def main(sides=(1000, 4000, 10000, 20000)):

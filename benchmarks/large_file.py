@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import run_planner
-from benchmarks.peers import THRESHOLD, far_corners, noise_map
+from benchmarks.peers import THRESHOLD, far_corners, noise_map, report
 
 
 def main(side=20_000):
@@ -19,7 +19,7 @@ def main(side=20_000):
         def show(label, *arguments, status=0):
             seconds, peak, _ = run_planner(*arguments, status=status)
             print(f"{label}: {seconds:.1f} s, {peak:.2f} GB")
-            return seconds
+            return seconds, peak
 
         def import_signal():
             np.save(array, signal)
@@ -27,7 +27,7 @@ def main(side=20_000):
             show("import", "import", array, "-o", path, *options)
 
         import_signal()
-        found = min(show("plan", *plan) for _ in range(2))
+        found, found_gb = min(show("plan", *plan) for _ in range(2))
         show(
             "plan with a figure and a report",
             *plan,
@@ -38,8 +38,10 @@ def main(side=20_000):
         )
         signal[side // 2] = np.minimum(signal[side // 2], THRESHOLD - 1)
         import_signal()
-        walled = show("no route, across a wall", *plan, status=3)
-        print(f"No route takes {walled / found:.1f} times a found route (target 15)")
+        walled, walled_gb = show("no route, across a wall", *plan, status=3)
+    report("A route's memory", f"{found_gb:.2f} GB", 1.5, found_gb <= 1.5)
+    report("No route's memory", f"{walled_gb:.2f} GB", 3, walled_gb <= 3)
+    report("No route's time", f"{walled / found:.1f} times a route's", 15, walled <= 15 * found)
 
 
 if __name__ == "__main__":

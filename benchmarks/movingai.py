@@ -10,6 +10,7 @@ import numpy as np
 
 import planner
 from benchmarks.measuring import DATA
+from benchmarks.peers import report
 
 FOLDER = DATA / "movingai"
 
@@ -30,7 +31,8 @@ def errors(map_path, every=1):
 def main(folder=FOLDER):
     for path in sorted(folder.glob("*.map")):
         found = errors(path)
-        print(f"{path.name}: {len(found):,} routes, at most {found.max():.1e} from the published")
+        figure = f"{len(found):,} routes, at most {found.max():.1e} from the published"
+        report(path.name, figure, "1e-06", found.max() <= 1e-6)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ from scipy import ndimage
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
+from benchmarks.targets import verdict
+
 THRESHOLD = -85.0
 
 
@@ -35,7 +37,7 @@ def hills(side, seed=0):
 
 def report(label, figure, target, is_met):
     """Print a figure beside its target."""
-    print(f"{label}: {figure} (target {target}): {'met' if is_met else 'MISSED'}")
+    print(f"{label}: {figure} (target {target}): {verdict(is_met)}")
 
 
 def far_corners(is_open, *, diagonals=True):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import planner
-from benchmarks.peers import THRESHOLD, far_corners, noise_map, visibility_length
+from benchmarks.peers import THRESHOLD, far_corners, noise_map, report, visibility_length
 
 
 def excess_over_optimum(seed, side=80):
@@ -27,10 +27,8 @@ def excess_over_optimum(seed, side=80):
 
 def main():
     excess = np.array([excess_over_optimum(seed) for seed in range(200)])
-    print(
-        f"Longer than the optimum by {excess.mean():.3%} on average (target 0.5%), "
-        f"from {excess.min():.3%} to {excess.max():.3%}"
-    )
+    print(f"Longer than the optimum by {excess.min():.3%} to {excess.max():.3%}")
+    report("On average", f"{excess.mean():.3%}", "0.5%", excess.mean() <= 0.005)
 
 
 if __name__ == "__main__":

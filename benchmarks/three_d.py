@@ -13,7 +13,7 @@ import numpy as np
 
 import planner
 from benchmarks.measuring import best_of, run_python
-from benchmarks.peers import THRESHOLD, far_corners, noise_map, scipy_length
+from benchmarks.peers import THRESHOLD, far_corners, noise_map, report, scipy_length
 
 SPACING_M = (10, 5, 5)
 
@@ -41,11 +41,13 @@ def main():
             ]
         (ours, length), (theirs, wanted) = (json.loads(run[2]) for run in runs)
         assert math.isclose(length, wanted, rel_tol=1e-9), (length, wanted)
+        our_gb, their_gb = (run[1] for run in runs)
         print(
-            f"{'speckled' if speckled else 'smooth'}: {ours:.2f} s and {runs[0][1]:.2f} GB; SciPy "
-            f"{theirs:.1f} s and {runs[1][1]:.1f} GB; {theirs / ours:.0f}× faster (target 10) in "
-            f"1/{runs[1][1] / runs[0][1]:.0f} of the memory (target 1/5)"
+            f"{'Speckled' if speckled else 'Smooth'}: {ours:.2f} s and {our_gb:.2f} GB; "
+            f"SciPy {theirs:.1f} s and {their_gb:.1f} GB"
         )
+        report("Speed", f"{theirs / ours:.1f} times SciPy's", 10, theirs >= 10 * ours)
+        report("Memory", f"1/{their_gb / our_gb:.1f} of SciPy's", "1/5", their_gb >= 5 * our_gb)
 
 
 if __name__ == "__main__":
