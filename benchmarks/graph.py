@@ -19,7 +19,7 @@ from benchmarks.graph_turn import THRESHOLD, drop, seconds_of
 from benchmarks.measuring import best_of, released, run_planner, run_python
 from benchmarks.targets import verdict
 from planner.airspace.airspace import Airspace
-from planner.airspace.network import build_network
+from planner.airspace.graph_arrays import build_graph
 from planner.airspace.options import AirspaceOptions
 from planner.graph.database import Database
 from planner.maps.grid import spans
@@ -55,7 +55,7 @@ def report(text, ratio, target, *, at_least=False):
 def load_baseline(database, radio_map):
     """Load the usual way: rows as maps, the ends of relationships found by index, one thread."""
     map_data = data_of(radio_map)
-    points, edges = build_network(Airspace(map_data, AirspaceOptions()), THRESHOLD)
+    points, edges = build_graph(Airspace(map_data, AirspaceOptions()), THRESHOLD)
     names = np.array([station.name for station in map_data.stations])
     columns = "i", "j", "k", "x_m", "y_m", "height_m", "signal", "max_threshold"
     of_points = {name: getattr(points, name) for name in columns}

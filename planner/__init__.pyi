@@ -9,8 +9,8 @@ from .formats.maps.importing import import_map as import_map
 from .graph.queries import query as query
 from .maps.radio_map import RadioMap as RadioMap, open_map as open_map
 from .planning.checking import check as check
-from .planning.engines import load as load, save_route as save_route
 from .planning.plan import plan as plan, plan_pairs as plan_pairs
+from .planning.storage import load as load, save_route as save_route
 from .planning.thresholds import limit as limit, sweep as sweep
 from .report.dataframes import to_dataframe as to_dataframe
 from .report.figures.maps import draw_map as draw_map

@@ -39,7 +39,7 @@ def command(
     from planner.graph.build import at_kappa, graph_nodes
     from planner.graph.database import Database
     from planner.maps.radio_map import open_map
-    from planner.planning.engines import load
+    from planner.planning.storage import load
 
     with open_map(map_file, name=name) as radio_map:
         graph = load(

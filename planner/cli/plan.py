@@ -149,7 +149,7 @@ def _free_route_names(
     """Return the name to save each pair's route under, and refuse any that is taken."""
     if save is None:
         return {}
-    from planner.planning.engines import check_route_names
+    from planner.planning.storage import check_route_names
 
     names = {pair: f"{save}/{pair}" if pair else save for pair in pairs}
     check_route_names(map_name, names.values(), overwrite=overwrite)
@@ -157,7 +157,7 @@ def _free_route_names(
 
 
 def _save(answers: "Answers", saved_names: dict[str, str], *, overwrite: bool) -> None:
-    from planner.planning.engines import save_routes
+    from planner.planning.storage import save_routes
 
     routes = {
         saved_name: route

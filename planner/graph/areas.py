@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from planner.airspace.airspace import Airspace
 from planner.airspace.blocks import DIRECTIONS
-from planner.airspace.network import block_values, needed_by
+from planner.airspace.graph_arrays import block_values, needed_by
 from planner.common import progress
 from planner.maps.grid import spans
 from planner.maps.precision import Floats, Ints, Mask, Signal

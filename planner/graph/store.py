@@ -19,7 +19,7 @@ import numpy as np
 
 from planner.airspace.airspace import Airspace
 from planner.airspace.blocks import Node
-from planner.airspace.network import Edges, Points, build_network
+from planner.airspace.graph_arrays import Edges, Points, build_graph
 from planner.airspace.options import AirspaceOptions
 from planner.common import progress
 from planner.common.errors import InputError
@@ -59,7 +59,7 @@ class StoredGraph:
         self._airspace = airspace
         self._threshold = threshold
         self._has_points = has_points
-        self._network = lru_cache(1)(lambda threshold: build_network(airspace, threshold))
+        self._network = lru_cache(1)(lambda threshold: build_graph(airspace, threshold))
         self._was_written = False
         self._build: Build | None = None
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from planner.airspace.airspace import Airspace
-from planner.airspace.network import Edges, Points
+from planner.airspace.graph_arrays import Edges, Points
 from planner.common import progress
 from planner.common.errors import DatabaseError
 from planner.graph.build import Build

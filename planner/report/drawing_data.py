@@ -357,7 +357,7 @@ def _closed_boxes(request: RouteRequest, track: Track) -> list[Any]:
     cells = np.clip(np.floor(places + grid.fuzz), 0, (grid.rows - 1, grid.columns - 1))
     stack = np.column_stack([np.repeat(np.arange(layers), len(track)), np.tile(cells, (layers, 1))])
     checker = CellChecker(airspace.map_data, airspace.options, airspace.layers, request.threshold)
-    is_closed = (checker.check(stack.astype(np.int64))[2] != Fault.NONE).reshape(layers, -1)
+    is_closed = (checker.states(stack.astype(np.int64)).fault != Fault.NONE).reshape(layers, -1)
     rows, columns = map(_group_starts, is_closed.shape, _SECTION_SHAPE)
     is_closed = np.logical_or.reduceat(np.logical_or.reduceat(is_closed, rows), columns, axis=1)
     along_m = [*track.enter_m[columns], track.leave_m[-1]]

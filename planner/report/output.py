@@ -22,11 +22,11 @@ from planner.missions.briefing import tell_parameters, warn_of_return
 from planner.missions.export import check_format, route_file
 from planner.missions.flight import flight_of, flown_with
 from planner.planning.diagnosis import request_of
-from planner.planning.plan import verified_again
 from planner.report.style import FIGURE_SUFFIXES
 from planner.routes.flying import DEFAULT_SPEED_M_S, as_autopilot, as_speed
 from planner.routes.results import SweepRow
 from planner.routes.route import Route
+from planner.verifier.verdict import verified_again
 
 Answer = Route | NoRouteError
 Answers = Mapping[str, Answer]

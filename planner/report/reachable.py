@@ -13,7 +13,7 @@ from planner.maps.precision import Floats, Ints, Mask
 from planner.report import style
 from planner.report.overview import Viewport, pooled
 from planner.routes.route import RouteRequest
-from planner.search.engine import GridEngine
+from planner.search.grid_graph import GridGraph
 
 REGION_LOOKS = {
     1: ("Reached from the start", style.SKY),
@@ -87,7 +87,7 @@ def regions_of(request: RouteRequest, side: int) -> Regions:
     while layers * -(-rows // step) * -(-columns // step) > _EXACT_NODES:
         step += 1
 
-    engine = GridEngine(airspace, request.threshold)
+    engine = GridGraph(airspace, request.threshold)
     shown, reaches = [], []
     for end in (request.start, request.goal):
         node = blocks.node_at(end)

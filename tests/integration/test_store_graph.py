@@ -165,7 +165,7 @@ def test_a_repeated_plan_writes_and_builds_nothing(database, name, monkeypatch):
     before = last_commit(database), graph_node(database, name)
     assert before[0] != untouched
 
-    monkeypatch.delattr(store, "build_network")
+    monkeypatch.delattr(store, "build_graph")
     assert not plan(case, name).graph.rebuilt
     assert not load(case, name, case.threshold).rebuilt
     assert (last_commit(database), graph_node(database, name)) == before

@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from planner.common.errors import InputError, NoRouteError
 from planner.maps.units import db_per
 from planner.missions.flight import points_of
-from planner.planning.plan import verified_again
 from planner.report import style
 from planner.report.figures.panels import (
     MAX_NAMES,
@@ -42,6 +41,7 @@ from planner.report.overview import State, Viewport, overview_of, relief_of, sta
 from planner.report.reachable import REGION_LOOKS, regions_of
 from planner.routes.results import SweepRow
 from planner.routes.route import Route, RouteRequest, trace_of
+from planner.verifier.verdict import verified_again
 
 # Lines differ in dashes and markers as well as in colour, so they survive a grey print.
 _LINES = (

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from planner import RadioMap
 from planner.airspace.airspace import Airspace
-from planner.airspace.network import build_network
+from planner.airspace.graph_arrays import build_graph
 from planner.airspace.options import AirspaceOptions
 from planner.graph import areas as areas_module
 from planner.graph.areas import find_areas
@@ -38,7 +38,7 @@ def parts(count, first, second):
 
 
 def assert_invariants(areas, airspace, threshold):
-    points, edges = build_network(airspace, threshold)
+    points, edges = build_graph(airspace, threshold)
     found, handovers = areas.patches, areas.handovers
     assert found.points.sum() + areas.small_island_points == len(points)
     assert max(Counter(found.station).values(), default=0) <= areas_module.MAX_AREAS_PER_STATION
@@ -60,7 +60,7 @@ def assert_invariants(areas, airspace, threshold):
 
 def plain_areas(airspace, threshold):
     """Return every patch, and every contact by its patches, worked out point by point."""
-    points, edges = build_network(airspace, threshold)
+    points, edges = build_graph(airspace, threshold)
     is_inside = points.station[edges.source] == points.station[edges.target]
     patch = parts(len(points), edges.source[is_inside], edges.target[is_inside])
     described = [
