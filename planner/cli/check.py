@@ -26,7 +26,7 @@ _WORDS = {
     "zone": "in cells that a zone closes",
     "too_near": "with less than the clearance",
     "few_stations": "with too few stations",
-    "no_ground": "over ground that the terrain does not tell",
+    "no_ground": "over ground of unknown altitude",
     "out_of_bounds": "out of bounds",
     "underground": "under the ground",
     "off_map": "off the map",
@@ -74,9 +74,8 @@ def command(
 ) -> None:
     """Grade a route made anywhere: does it keep the link all the way?
 
-    Exits with 3 if it fails. The vertical take-off and landing are not checked. A cut of up to
-    5 cm through closed cells is put down to rounding. --height gives a height to a route that has
-    none.
+    Exits with 3 if it fails. The vertical take-off and landing are not checked. If the route has
+    no heights, give --height.
     """
     from planner.formats.tables.reading import collected_readings
 

@@ -7,14 +7,15 @@ import numpy as np
 from planner.common.options import option
 from planner.common.progress import note, warn
 from planner.common.wording import counted
-from planner.formats.routes.autopilots import ACCEPTANCE_RADIUS_M, Autopilot, candidates
+from planner.formats.routes.autopilots import ACCEPTANCE_RADIUS_M, Autopilot, defaults_of
 from planner.formats.routes.mavlink import mission_items
 from planner.formats.routes.mission import Mission
 from planner.maps.precision import Floats
 from planner.missions.straight_return import ReturnGrade
 from planner.routes.route import Route
 
-# In the simulators this much removed every outage that cut corners caused, and nothing else did.
+# In the simulators, this clearance removed every outage that cutting corners caused. Holding at
+# each waypoint did not, and nor did a lower speed.
 SAFE_CLEARANCE_M = 5.0
 FLAT_REACH_M = 1_000  # Further from home than this, the ground is seldom level with it.
 
@@ -57,7 +58,7 @@ def tell_the_pilot(mission: Mission, route: Route, path: Floats, clearance_m: fl
     if route.gaps:
         waits = " and ".join(
             f"{each.title} waits {each.link_timeout_s:g} s"
-            for each in candidates(mission.autopilot)
+            for each in defaults_of(mission.autopilot)
         )
         warn(
             f"The mission has {counted(len(route.gaps), 'gap')} in the link, of up to "
@@ -73,7 +74,7 @@ def tell_of_the_autopilot(mission: Mission) -> None:
             "Home is written at 0 m above sea level, which does not change the flight. "
             f"{option('ground_elevation_m')} gives its real altitude."
         )
-    items, limits = len(mission_items(mission)), candidates(mission.autopilot)
+    items, limits = len(mission_items(mission)), defaults_of(mission.autopilot)
     if too_small := [each for each in limits if items > each.most_items]:
         holds = " and ".join(f"{each.title} about {each.most_items}" for each in too_small)
         tolerance = f" or {option('height_tolerance_m')}" * mission.has_terrain
@@ -129,7 +130,7 @@ def warn_of_return(grade: ReturnGrade, autopilot: Autopilot | None) -> None:
 
 
 def _warn_of_steep_legs(path: Floats, mission: Mission) -> None:
-    limits, legs = candidates(mission.autopilot), np.diff(path, axis=0)
+    limits, legs = defaults_of(mission.autopilot), np.diff(path, axis=0)
     up_m_s = min(each.climb_m_s for each in limits)
     down_m_s = min(each.descent_m_s for each in limits)
     across_m = np.hypot(*legs[:, :2].T)
@@ -142,5 +143,5 @@ def _warn_of_steep_legs(path: Floats, mission: Mission) -> None:
             f"At {mission.speed_m_s:g} m/s, {counted(int(is_steep.sum()), 'leg')} "
             f"({across_m[is_steep].sum() / across_m.sum():.0%} of the way) would be steeper than "
             f"{who} can climb or descend, at {up_m_s:g} and {down_m_s:g} m/s. The aircraft must "
-            f"slow down there, to as little as {slowest_m_s:.1f} m/s, as the flight time allows."
+            f"slow down there, to as little as {slowest_m_s:.1f} m/s. The flight time counts this."
         )

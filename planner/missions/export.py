@@ -24,7 +24,7 @@ from planner.maps.crs import require_place, to_latlon
 from planner.maps.map_data import MapData
 from planner.missions import briefing
 from planner.missions.flight import FlightPath, flight_of, flight_path, points_of
-from planner.missions.ground_profile import distances_m, filled
+from planner.missions.ground_profile import distances_m, without_gaps
 from planner.routes.route import Route, Waypoint, candidate_of, trace_of
 from planner.verifier.heights import verify_heights
 from planner.verifier.verdict import verify
@@ -159,7 +159,7 @@ def _rows(route: Route, waypoints: Sequence[Waypoint], path: FlightPath) -> list
     if map_data.crs:
         columns["lat"], columns["lon"] = to_latlon(map_data.crs, x_m, y_m)
     if map_data.terrain:
-        ground_m = filled(map_data.terrain.at(x_m, y_m))
+        ground_m = without_gaps(map_data.terrain.at(x_m, y_m))
         columns |= {"height_m": up_m - ground_m, "altitude_m": up_m}
         columns["relative_altitude_m"] = up_m - ground_m[0]
         for name in ("height_m", "altitude_m", "relative_altitude_m"):

@@ -63,18 +63,27 @@ def breaches(
     tails, heads = points[:-1, :2], points[1:, :2]
     moves = np.flatnonzero((tails != heads).any(axis=1))
     lines = shapely.linestrings(np.stack([tails, heads], axis=1)[moves])
+    tree = shapely.STRtree(lines)
     for fence in fences:
-        cut = shapely.difference if fence.closes_outside else shapely.intersection
-        parts, leg = shapely.get_parts(cut(lines, _outline(fence)), return_index=True)
+        outline = _outline(fence)
+        if fence.closes_outside:
+            suspects = np.setdiff1d(np.arange(len(lines)), tree.query(outline, "contains"))
+            cuts = shapely.difference(lines[suspects], outline)
+        else:
+            suspects = tree.query(outline, "intersects")
+            cuts = shapely.intersection(lines[suspects], outline)
+        parts, index = shapely.get_parts(cuts, return_index=True)
         is_line = shapely.length(parts) > 0
-        parts, leg = parts[is_line], leg[is_line]
+        if not is_line.any():
+            continue
+        parts, leg = parts[is_line], suspects[index[is_line]]
         ends = (shapely.get_point(parts, end) for end in (0, -1))
         shares = np.sort(
             [shapely.line_locate_point(lines[leg], each, normalized=True) for each in ends], axis=0
         )
         enter_m, leave_m = np.sort(np.interp(moves[leg] + shares, np.arange(len(along_m)), along_m))
         firsts = np.flatnonzero(enter_m > np.append(-np.inf, leave_m[:-1]) + _MARGIN_M)
-        for first, last in zip(firsts, np.append(firsts[1:], len(enter_m)) - 1, strict=False):
+        for first, last in zip(firsts, np.append(firsts[1:], len(enter_m)) - 1, strict=True):
             if (length_m := float(leave_m[last] - enter_m[first])) > _MARGIN_M:
                 yield float(enter_m[first]), length_m, fence
 

@@ -14,10 +14,10 @@ from planner.airspace.options import AirspaceOptions
 from planner.common.errors import InputError
 from planner.maps.map_data import MapData
 from planner.maps.precision import Floats
+from planner.missions.flight_time import flight_time_s
 from planner.missions.ground_profile import distances_m
 from planner.missions.heights import Layers
 from planner.missions.straight_return import ReturnGrade, grade_return
-from planner.routes.flight_time import flight_time_s
 from planner.routes.flying import FlightOptions, StraightReturn
 from planner.routes.route import Route, Waypoint, candidate_of, mark_verified, trace_of
 from planner.verifier.line import measured

@@ -110,7 +110,7 @@ def distances_m(points: Floats) -> Floats:
     return np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
 
 
-def filled(values: Floats, default: float = 0.0) -> Floats:
+def without_gaps(values: Floats, default: float = 0.0) -> Floats:
     """Bridge each run of NaN by a straight line. With no value at all, use the default."""
     known = np.flatnonzero(~np.isnan(values))
     if not len(known):

@@ -15,7 +15,7 @@ from planner.maps.grid import Grid
 from planner.maps.map_data import MapData
 from planner.maps.precision import Floats, Ints, Mask
 from planner.maps.terrain import Terrain
-from planner.missions.ground_profile import between, distances_m, filled, ground_profile
+from planner.missions.ground_profile import distances_m, ground_profile, without_gaps
 from planner.missions.heights import Layers, true_heights
 
 MAX_CELLS_CROSSED = 2_000_000
@@ -25,6 +25,7 @@ _SAME_PLACE_M = 0.01
 _GROUND_ERROR_M = 0.02
 _ON_GROUND_M = 2.0
 _DRIFT_M = 5.0  # How far a real climb or descent strays from the spot.
+_CARRIED_M = 100.0  # How far an aircraft is carried while it logs.
 _STEADY_M = 0.5
 _DEGREE_M = 111_700
 _FINEST_DECIMALS = 10
@@ -74,7 +75,10 @@ def project_route(route: RawRoute, map_data: MapData, options: AirspaceOptions) 
         rows = _over_ground(rows, follows, map_data.terrain)
     known_m = rows[~np.isnan(rows[:, 2]), 2]
     for each in (rows, waypoints):
-        each[:, 2], each[:, 3] = filled(each[:, 2], layers.heights_m[0]), filled(each[:, 3])
+        each[:, 2], each[:, 3] = (
+            without_gaps(each[:, 2], layers.heights_m[0]),
+            without_gaps(each[:, 3]),
+        )
     return ProjectedRoute(
         points=rows[:, :3],
         along_m=distances_m(rows[:, [0, 1, 3]]) if is_straight or is_flown else None,
@@ -88,10 +92,10 @@ def project_route(route: RawRoute, map_data: MapData, options: AirspaceOptions) 
 
 
 def _places(route: RawRoute, map_data: MapData) -> tuple[Floats, Ints, float]:
-    """Return rows of x and y, which of them are the file's own, and what rounding is worth."""
+    """Return rows of x and y, which of them are the file's own, and the route's `rounding_m`."""
     if route.metres is not None and _prefers_metres(route.metres, route.degrees, map_data.crs):
         if route.degrees is None:
-            _doubt_metres(route.metres, map_data, route.source)
+            _check_not_degrees(route.metres, map_data, route.source)
         return route.metres, np.arange(len(route.metres)), 0.0
     assert route.degrees is not None
     metres, own = _from_degrees(route, route.degrees, map_data)
@@ -103,17 +107,14 @@ def _places(route: RawRoute, map_data: MapData) -> tuple[Floats, Ints, float]:
 def _over_ground(rows: Floats, follows: Mask, terrain: Terrain) -> Floats:
     """Return rows of x, y, height and altitude at every bend of the ground under some legs."""
     profile = ground_profile(terrain, rows[:-1], rows[1:], _GROUND_ERROR_M)
-    dense, follows = (
-        between(rows[profile.leg], rows[profile.leg + 1], profile.share),
-        follows[profile.leg],
-    )
+    dense, follows = profile.between(rows[:-1], rows[1:]), follows[profile.leg]
     dense[follows, 3] = (profile.ground_m + dense[:, 2])[follows]
     dense[~follows, 2] = (dense[:, 3] - profile.ground_m)[~follows]
     return np.asarray(dense[np.append(True, profile.share[1:] > 0)])
 
 
 def _prefers_metres(metres: Floats, degrees: Floats | None, crs: str | None) -> bool:
-    """Metres are exact, but with degrees that disagree they belong to another map."""
+    """Metres are exact, so they are used unless the degrees show them to be of another map."""
     if degrees is None or crs is None:
         return True
     if np.abs(legs.projected(crs, degrees) - metres).max() <= _SAME_PLACE_M:
@@ -122,8 +123,8 @@ def _prefers_metres(metres: Floats, degrees: Floats | None, crs: str | None) -> 
     return False
 
 
-def _doubt_metres(pairs: Floats, map_data: MapData, source: str) -> None:
-    """Degrees that are taken for metres make a tiny route, which may well pass."""
+def _check_not_degrees(pairs: Floats, map_data: MapData, source: str) -> None:
+    """Refuse degrees that were taken for metres. They make a tiny route, which may well pass."""
     span = float(np.ptp(pairs, axis=0).max())
     if not 0 < span < _SMALLEST_SPAN or np.abs(pairs).max() > 180:
         return
@@ -226,9 +227,12 @@ def _airborne(points: Floats, layers: Layers, tolerance_m: float, *, is_flown: b
 
 def _flown_climb(points: Floats) -> int:
     """Return the point at which a real aircraft has reached the height that it leaves at."""
-    is_up = points[:, 2] > _ON_GROUND_M
-    lift_off = max(int(is_up.argmax()) - 1, 0)
-    is_away = np.hypot(*(points[lift_off:, :2] - points[lift_off, :2]).T) > _DRIFT_M
+    lift_off = max(int((points[:, 2] <= _ON_GROUND_M).argmin()) - 1, 0)
+    away_m = np.hypot(*(points[:, :2] - points[lift_off, :2]).T)
+    # A long way at or under the ground is not the walk to the take-off, and must be checked.
+    if away_m[:lift_off].max(initial=0) > _CARRIED_M:
+        return 0
+    is_away = away_m[lift_off:] > _DRIFT_M
     heights_m = points[lift_off : lift_off + np.append(is_away, True).argmax(), 2]
     top_m = heights_m[-1] if is_away.any() else heights_m.max()
     return lift_off + int((np.abs(heights_m - top_m) <= _STEADY_M).argmax())

@@ -25,9 +25,9 @@ _GROUND_ERROR_M = 1.0
 
 @dataclass(frozen=True)
 class ReturnGrade:
-    """The figures, the unsafe stretches as rows of from and to along the route, and one cause more.
+    """The public figures, and the unsafe stretches as rows of from and to along the route.
 
-    A way `leaves_map` if it flies where the map says nothing: off its edge, heights or ground.
+    `leaves_map` is true if any way flies off the map's edge, its heights or its terrain.
     """
 
     figures: StraightReturn
@@ -56,7 +56,7 @@ def grade_return(
 
     `layers` are those in use. Clearance and bounds are margins for a plan, and do not count here.
     """
-    borders_m = np.linspace(0, along_m[-1], _count(map_data, path, along_m[-1]) + 1)
+    borders_m = np.linspace(0, along_m[-1], _count_of_ways(map_data, path, along_m[-1]) + 1)
     # Turns have no share of the route, but the worst way often starts at one.
     turns_m = along_m[:: -1 - len(along_m) // _WAYS[0]]
     from_m = np.append((borders_m[:-1] + borders_m[1:]) / 2, turns_m)
@@ -91,7 +91,7 @@ def grade_return(
     return ReturnGrade(figures, borders_m[edges].reshape(-1, 2), bool(len(lost)))
 
 
-def _count(map_data: MapData, path: Floats, length_m: float) -> int:
+def _count_of_ways(map_data: MapData, path: Floats, length_m: float) -> int:
     grid = map_data.grid
     cells = np.abs(path[:, :2] - path[0, :2]).sum(axis=1).max() / grid.cell_size_m / 2 + 1
     return int(
@@ -129,7 +129,7 @@ def _visits(map_data: MapData, starts: Floats, homes: Floats) -> tuple[_Visits, 
 
 
 def _layers_of(map_data: MapData, in_use: Layers, heights_m: Floats) -> tuple[Ints, Mask]:
-    """Return each height's layer, which is one in use if it can be, and whether it reaches it."""
+    """Return each height's nearest layer, preferring those in use, and whether it counts in it."""
     every_m = np.array(map_data.heights_m)
 
     def is_among(layers_m: Floats) -> Mask:

@@ -37,7 +37,7 @@ class _Stretch(NamedTuple):
     zones: Sequence[Obstacle | None] = ()
 
 
-def inspected(
+def inspect_route(
     map_data: MapData,
     options: AirspaceOptions,
     threshold: float,
@@ -60,7 +60,7 @@ def inspected(
         seen = inspect(map_data, counted, threshold, points, max_outage_m)
         seen = without_rounding(seen, tolerance_m(map_data.grid), path.rounding_m)
         if path.along_m is None:
-            # On flat ground, only rounding was taken out of the heights.
+            # On flat ground, moving the points into the layers only undid their rounding.
             true_m = (rows if map_data.terrain else points)[:, 2]
             heights_m = np.interp(seen.line.along_m, seen.vertices_m, true_m)
             line = np.column_stack([seen.line.points[:, :2], heights_m, seen.line.along_m])

@@ -34,19 +34,20 @@ from planner.maps.radio_map import RadioMap, data_of
 from planner.maps.units import check_threshold
 from planner.missions import briefing
 from planner.missions.flight import flight_of, flight_path
+from planner.missions.flight_time import flight_time_s
 from planner.missions.ground_profile import distances_m
 from planner.missions.heights import Layers
 from planner.missions.projection import ProjectedRoute, project_route
 from planner.missions.straight_return import grade_return
-from planner.missions.violations import inspected, spots_at, violations_of
+from planner.missions.violations import inspect_route, spots_at, violations_of
 from planner.planning.request import documented
-from planner.routes.flight_time import flight_time_s
 from planner.routes.flying import DEFAULT_SPEED_M_S, as_autopilot, as_speed
 from planner.routes.results import CheckResult
 from planner.routes.route import Gap, Route, Waypoint
 from planner.routes.track import Fault
 from planner.verifier.handovers import with_fewest_handovers
 
+_LONGEST_WAIT_S = 1e9  # Any longer one, like a negative one, is no time in seconds.
 _WOBBLE_M = 1.0  # Less than a recorded track bends at a waypoint, and more than it does between.
 
 
@@ -127,13 +128,13 @@ def check(
     checked = AirspaceOptions.of(map_data, keywords, latlon=latlon)
     path = project_route(raw_route, map_data, checked)
     with progress.task("Following the route"):
-        seen, line = inspected(map_data, checked, threshold, path, max_outage_m)
+        seen, line = inspect_route(map_data, checked, threshold, path, max_outage_m)
         best = seen.track
         served = best if handover_cost_m is None else with_fewest_handovers(seen)
-        flown = _flown(path, map_data, seen.checker.options)
+        flown = _waypoints_flown(path, map_data, seen.checker.options)
         layers = Layers.of(map_data, seen.checker.options, is_flown=path.is_flown)
         way_home = grade_return(map_data, checked, threshold, layers, flown, distances_m(flown))
-    _tell(raw_route, path, flown, map_data)
+    _tell_of_the_ground(raw_route, path, flown, map_data)
     briefing.warn_of_return(way_home, autopilot)
 
     speeds_m_s = _speeds_m_s(raw_route, path, speed_m_s)
@@ -201,14 +202,16 @@ def _raw_route_of(
     return replace(raw_route, speeds_m_s=speeds_m_s, autopilot=planned.autopilot)
 
 
-def _flown(path: ProjectedRoute, map_data: MapData, options: AirspaceOptions) -> Floats:
+def _waypoints_flown(path: ProjectedRoute, map_data: MapData, options: AirspaceOptions) -> Floats:
     """Return the x, y and altitude of the waypoints that an aircraft would fly the route by."""
     if path.along_m is None and map_data.terrain:
         return flight_path(map_data, options, path.waypoints[:, :3]).points
     return path.waypoints[:, [0, 1, 3]]
 
 
-def _tell(route: RawRoute, path: ProjectedRoute, flown: Floats, map_data: MapData) -> None:
+def _tell_of_the_ground(
+    route: RawRoute, path: ProjectedRoute, flown: Floats, map_data: MapData
+) -> None:
     if map_data.terrain is None and np.any(route.datums != Datum.GROUND) and not path.is_flown:
         briefing.warn_of_flat_ground(flown)
     if (added := len(flown) - len(path.waypoints)) > 0:
@@ -230,7 +233,7 @@ def _own_fences(route: RawRoute, map_data: MapData, options: CheckKeywords) -> S
 
 
 def _speeds_m_s(route: RawRoute, path: ProjectedRoute, given_m_s: float | None) -> Floats:
-    """Return the speed on the leg to each waypoint. One that is not set is the slowest that is."""
+    """Return the speed on the leg to each waypoint. Where the file sets none, take its slowest."""
     if given_m_s or route.speeds_m_s is None:
         return np.full(len(path.waypoints), given_m_s or DEFAULT_SPEED_M_S)
     is_set = (route.speeds_m_s > 0) & np.isfinite(route.speeds_m_s)
@@ -255,9 +258,8 @@ def _time_s(
     heights_m = path.waypoints[:, 2]
     ups_m, downs_m = heights_m[[0, *(at + 1 for at in stops)]], heights_m[[*stops, -1]]
     speeds = speeds_m_s[1:] if len(flown) == len(speeds_m_s) else float(speeds_m_s.min())
-    return route.waits_s + flight_time_s(
-        flown, speeds, list(zip(ups_m, downs_m, strict=True)), autopilot
-    )
+    waits_s = sum(each for each in route.waits_s if 0 < each < _LONGEST_WAIT_S)
+    return waits_s + flight_time_s(flown, speeds, list(zip(ups_m, downs_m, strict=True)), autopilot)
 
 
 def _turns_of(track: Floats) -> Floats:

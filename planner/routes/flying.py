@@ -19,7 +19,10 @@ FLIGHT_PARAMETERS = """speed_m_s : float, default 10
 
 @dataclass(frozen=True)
 class FlightOptions:
-    """The options of `plan` that leave the route as it is. A fleet's way home is not graded."""
+    """The options of `plan` that do not change the route.
+
+    A route that `is_of_fleet` is one of many pairs. Its way home is not graded, to save time.
+    """
 
     speed_m_s: float = DEFAULT_SPEED_M_S
     autopilot: Autopilot | None = None

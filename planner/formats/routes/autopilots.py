@@ -62,6 +62,6 @@ DEFAULTS: dict[Autopilot, Defaults] = {
 }
 
 
-def candidates(autopilot: Autopilot | None) -> list[Defaults]:
+def defaults_of(autopilot: Autopilot | None) -> list[Defaults]:
     """Return the limits of an autopilot, or of each if it is not known which will fly."""
     return [DEFAULTS[autopilot]] if autopilot else list(DEFAULTS.values())

@@ -3,6 +3,8 @@
 import io
 import math
 import zipfile
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -26,11 +28,21 @@ from planner.formats.xml import add, xml_text
 
 _ROOT = {"xmlns": "http://www.opengis.net/kml/2.2", "xmlns:wpml": "http://www.dji.com/wpmz/1.0.2"}
 _STRAIGHT = "toPointAndStopWithDiscontinuityCurvature"
+_HEADING = {"waypointHeadingMode": "followWayline", "waypointHeadingPathMode": "followBadArc"}
 _LEAST_CURVE_M = 0.5
-# DJI's numbers for each aircraft and its variant. "fly" is any that DJI Fly controls.
-_AIRCRAFT: dict[DjiAircraft, tuple[int, int]] = {
-    **{"m3e": (77, 0), "m3t": (77, 1), "m3m": (77, 2), "m3d": (91, 0), "m3td": (91, 1)},
-    **{"m30": (67, 0), "m30t": (67, 1), "m300": (60, 0), "m350": (89, 0), "fly": (68, 0)},
+_LOWEST_SAFE_M = 2  # The least height that DJI takes for a take-off or a return.
+# DJI's numbers for each aircraft, its variant and, if it has a fixed one, its camera.
+_AIRCRAFT: dict[DjiAircraft, tuple[int, int, int | None]] = {
+    "m3e": (77, 0, 66),
+    "m3t": (77, 1, 67),
+    "m3m": (77, 2, 68),
+    "m3d": (91, 0, 80),
+    "m3td": (91, 1, 81),
+    "m30": (67, 0, 52),
+    "m30t": (67, 1, 53),
+    "m300": (60, 0, None),
+    "m350": (89, 0, None),
+    "fly": (68, 0, None),  # Any aircraft that the DJI Fly app controls.
 }
 _LOST_LINK: dict[LostLink, tuple[str, str, str]] = {
     "continue": ("goContinue", "hover", "flies on along the route, and lands at the goal"),
@@ -48,46 +60,50 @@ _DATUMS = {
 _MOST_FOR_DJI_FLY = 99
 
 
-class _Point(NamedTuple):
-    """A place, its altitude, its height above the ground or NaN, and the speed on leaving it."""
-
-    lat: float
-    lon: float
-    altitude_m: float
-    datum: Datum
-    height_m: float
-    speed_m_s: float
-
-
 def dji_route(root: Element, source: str) -> RawRoute:
     """Read the waylines in order, with the way out and home if the take-off point is given."""
-    templates = root.findall("Document/Folder")
-    waylines = root.findall("wpml/Document/Folder") or templates
-    check_count(sum(len(each.findall("Placemark/Point")) for each in waylines), source)
-    # The settings beside the waylines are those that are flown.
-    configs = [*root.iterfind("wpml//missionConfig"), *root.iter("missionConfig")]
-    settings = {each.tag: (each.text or "").strip() for group in configs[::-1] for each in group}
-    take_off = _take_off_point(settings.get("takeOffRefPoint"), source)
+    drawn, flown = root.findall("Document/Folder"), root.findall("wpml/Document/Folder")
+    check_count(sum(len(each.findall("Placemark/Point")) for each in flown or drawn), source)
+    # A template alone is followed as it was drawn.
+    templates, waylines = _folders(drawn if flown else [], source), _folders(flown or drawn, source)
+    template_of = {each.settings.get("templateId"): each for each in reversed(templates)}
+    # Both files have a configuration. The one beside the waylines is flown, so it comes last.
+    configs = [*root.iterfind("Document/missionConfig"), *root.iterfind("wpml/*/missionConfig")]
+    config = _Settings(configs, source)
+    take_off = _take_off_point(config)
     points = [
         point
-        for folder in waylines
-        for point in _wayline(folder, _template_of(folder, templates), take_off, source)
+        for each in waylines
+        for point in _points_of(each, template_of.get(each.settings.get("templateId")), take_off)
     ]
-    unfollowed = _curves(waylines, source)
-    points, unknown = _with_ways(points, settings, take_off, source)
+    unfollowed = [
+        f"wayline {number}: it flies a curve at {counted(curves, 'waypoint')}"
+        for number, each in enumerate(waylines)
+        if (curves := sum(_curves_at(mark, each.settings) for mark in each.placemarks[1:-1]))
+    ]
+    if config.get("finishAction") == "gotoFirstWaypoint":
+        points.append(points[0])
+    if take_off:
+        points = _with_ways_out_and_home(points, config, take_off)
+    else:
+        progress.warn(
+            f"{source} does not say where the aircraft takes off. It is taken to do so under the "
+            "first waypoint, and any way there is not checked."
+        )
+        if config.get("finishAction") == "goHome":
+            unfollowed.append("the way home (goHome): the file does not say where home is")
     rows = np.array(points)
+    hovers = (each.text for folder in flown or drawn for each in folder.iter("hoverTime"))
     return RawRoute(
         source=source,
         degrees=rows[:, :2],
         altitudes_m=rows[:, 2],
         datums=rows[:, 3].astype(np.int64),
-        on_ellipsoid=any(each.findtext("executeHeightMode") == "WGS84" for each in waylines),
+        on_ellipsoid=any(each.settings.get("executeHeightMode") == "WGS84" for each in waylines),
         heights_m=rows[:, 4],
         speeds_m_s=np.append(math.nan, rows[:-1, 5]),
-        waits_s=sum(
-            _number(each, ".", source, 0) for way in waylines for each in way.iter("hoverTime")
-        ),
-        unfollowed=(*unfollowed, *unknown),
+        waits_s=[number_in(text, f"{source}, <hoverTime>") for text in hovers if text],
+        unfollowed=tuple(unfollowed),
     )
 
 
@@ -111,128 +127,136 @@ def dji_bytes(mission: Mission) -> bytes:
     return data.getvalue()
 
 
-def _number(element: Element, path: str, source: str, default: float = math.nan) -> float:
-    text = (element.findtext(path) or "").strip()
-    return number_in(text, f"{source}, <{path}>") if text else default
+class _Point(NamedTuple):
+    """A place, its altitude, its height above the ground or NaN, and the speed on leaving it."""
+
+    lat: float
+    lon: float
+    altitude_m: float
+    datum: Datum
+    height_m: float
+    speed_m_s: float
 
 
-def _take_off_point(text: str | None, source: str) -> tuple[float, ...] | None:
-    """Return the latitude, the longitude and the height above the ellipsoid, which may be NaN."""
-    if not text:
-        return None
-    values = [number_in(part, f"{source}, <takeOffRefPoint>") for part in text.split(",")]
-    if len(values) not in (2, 3):
-        raise InputError(f"{source}: <takeOffRefPoint> must be LAT,LON,HEIGHT.")
-    return (*values, math.nan)[:3] if any(values[:2]) else None
+class _TakeOff(NamedTuple):
+    """A place, and its height above the ellipsoid or NaN."""
+
+    lat: float
+    lon: float
+    altitude_m: float = math.nan
 
 
-def _template_of(wayline: Element, templates: list[Element]) -> Element:
-    number = wayline.findtext("templateId")
-    return next((each for each in templates if each.findtext("templateId") == number), wayline)
+class _Settings(dict[str, str]):
+    """The text in some elements and all their descendants, by tag. The last of a tag counts."""
+
+    def __init__(self, elements: Iterable[Element], source: str) -> None:
+        texts = ((each.tag, (each.text or "").strip()) for top in elements for each in top.iter())
+        super().__init__((tag, text) for tag, text in texts if text)
+        self.source = source
+
+    def number(self, tag: str, default: float = math.nan) -> float:
+        return number_in(self.get(tag, default), f"{self.source}, <{tag}>")
+
+    def numbers(self, tag: str, form: str) -> list[float]:
+        """Return the two or three numbers of a position."""
+        if self.get(tag, "").count(",") not in (1, 2):
+            raise InputError(f"{self.source}: <{tag}> must be {form}.")
+        return [number_in(part, f"{self.source}, <{tag}>") for part in self[tag].split(",")]
 
 
-def _wayline(
-    folder: Element, template: Element, take_off: tuple[float, ...] | None, source: str
-) -> list[_Point]:
-    mode = (folder.findtext("executeHeightMode") or folder.findtext(".//heightMode") or "").strip()
-    if mode not in _DATUMS:
-        raise InputError(f"{source}: {mode[:40]!r} is not a height mode of DJI's.")
-    datum, zero_m = _DATUMS[mode], 0.0
-    if mode == "WGS84" and take_off and not math.isnan(take_off[2]):
-        datum, zero_m = Datum.HOME, take_off[2]
-    placemarks = _in_order(folder, source)
-    # The app turns heights above the ground into altitudes, and the template keeps the heights.
-    heights_m = [math.nan]
-    if template.findtext(".//heightMode") == "aboveGroundLevel":
-        heights_m = [
-            _drawn_height_m(each, template, source) for each in _in_order(template, source)
+class _Folder:
+    """A wayline, or the template that it was made from: its settings and its placemarks."""
+
+    def __init__(self, folder: Element, source: str) -> None:
+        self.settings = _Settings((each for each in folder if each.tag != "Placemark"), source)
+        placemarks = (_Settings(each, source) for each in folder.iterfind("Placemark"))
+        self.placemarks = sorted(placemarks, key=lambda each: each.number("index", 0))
+
+    @cached_property
+    def drawn_m(self) -> list[float]:
+        """The height of each placemark, as it was drawn in the app."""
+        shared_m = self.settings.number("globalHeight")
+        return [
+            shared_m if each.get("useGlobalHeight") == "1" else each.number("height", shared_m)
+            for each in self.placemarks
         ]
-    if len(heights_m) != len(placemarks):
-        heights_m = [heights_m[0] if len(set(heights_m)) == 1 else math.nan] * len(placemarks)
-    points = []
-    for placemark, height_m in zip(placemarks, heights_m, strict=True):
-        lon, lat, *_ = f"{placemark.findtext('Point/coordinates')},".split(",")
-        drawn_m = _drawn_height_m(placemark, folder, source)
-        speed_m_s = _number(folder, "autoFlightSpeed", source)
-        if placemark.findtext("useGlobalSpeed") != "1":
-            speed_m_s = _number(placemark, "waypointSpeed", source, speed_m_s)
-        place = (number_in(each, f"{source}, <coordinates>") for each in (lat, lon))
-        altitude_m = _number(placemark, "executeHeight", source, drawn_m) - zero_m
-        points.append(_Point(next(place), next(place), altitude_m, datum, height_m, speed_m_s))
-    return points
+
+    @cached_property
+    def level_m(self) -> float:
+        """The height that all the placemarks were drawn at, or NaN if they differ."""
+        return self.drawn_m[0] if len(set(self.drawn_m)) == 1 else math.nan
 
 
-def _in_order(folder: Element, source: str) -> list[Element]:
-    return sorted(folder.findall("Placemark"), key=lambda each: _number(each, "index", source, 0))
+def _folders(elements: list[Element], source: str) -> list[_Folder]:
+    counts = [len(each.findall("Placemark")) for each in elements]
+    check_count(sum(counts) or 1, source)
+    return [_Folder(each, source) for each, count in zip(elements, counts, strict=True) if count]
 
 
-def _drawn_height_m(placemark: Element, template: Element, source: str) -> float:
-    shared_m = _number(template, "globalHeight", source)
-    is_shared = placemark.findtext("useGlobalHeight") == "1"
-    return shared_m if is_shared else _number(placemark, "height", source, shared_m)
+def _take_off_point(config: _Settings) -> _TakeOff | None:
+    if "takeOffRefPoint" not in config:
+        return None
+    point = _TakeOff(*config.numbers("takeOffRefPoint", "LAT,LON,HEIGHT"))
+    return point if point.lat or point.lon else None
 
 
-def _curves(waylines: list[Element], source: str) -> list[str]:
-    """Name each wayline that curves, by how many of its turns leave the straight legs."""
-    found = []
-    for number, folder in enumerate(waylines):
-        curves = 0
-        for placemark in _in_order(folder, source)[1:-1]:
-            mode = placemark.findtext(".//waypointTurnMode") or folder.findtext(
-                "globalWaypointTurnMode", _STRAIGHT
-            )
-            line = placemark.findtext("useStraightLine") or folder.findtext("globalUseStraightLine")
-            is_cut = _number(placemark, ".//waypointTurnDampingDist", source, 0) > _LEAST_CURVE_M
-            is_spline = "WithContinuity" in mode and line != "1"
-            curves += is_spline or (is_cut and "Stop" not in mode)
-        if curves:
-            found.append(f"wayline {number}: it flies a curve at {counted(curves, 'waypoint')}")
-    return found
+def _points_of(
+    wayline: _Folder, template: _Folder | None, take_off: _TakeOff | None
+) -> Iterator[_Point]:
+    settings, count = wayline.settings, len(wayline.placemarks)
+    mode = settings.get("executeHeightMode") or settings.get("heightMode", "")
+    if mode not in _DATUMS:
+        raise InputError(f"{settings.source}: {mode[:40]!r} is not a height mode of DJI's.")
+    datum, zero_m = _DATUMS[mode], 0.0
+    if mode == "WGS84" and take_off and not math.isnan(take_off.altitude_m):
+        datum, zero_m = Datum.HOME, take_off.altitude_m
+    # The app turns heights above the ground into altitudes, and the template keeps the heights.
+    heights_m = [math.nan] * count
+    if template and template.settings.get("heightMode") == "aboveGroundLevel":
+        is_paired = len(template.placemarks) == count
+        heights_m = template.drawn_m if is_paired else [template.level_m] * count
+    for mark, drawn_m, height_m in zip(wayline.placemarks, wayline.drawn_m, heights_m, strict=True):
+        lon, lat, *_ = mark.numbers("coordinates", "LON,LAT")
+        speed_m_s = settings.number("autoFlightSpeed")
+        if mark.get("useGlobalSpeed") != "1":
+            speed_m_s = mark.number("waypointSpeed", speed_m_s)
+        altitude_m = mark.number("executeHeight", drawn_m) - zero_m
+        yield _Point(lat, lon, altitude_m, datum, height_m, speed_m_s)
 
 
-def _with_ways(
-    points: list[_Point], settings: dict[str, str], take_off: tuple[float, ...] | None, source: str
-) -> tuple[list[_Point], list[str]]:
-    """Add the way to the first waypoint and what follows the last, and name what is unknown."""
+def _curves_at(placemark: _Settings, wayline: _Settings) -> bool:
+    """Tell whether the aircraft leaves the straight legs at a waypoint."""
+    mode = wayline.get("globalWaypointTurnMode", _STRAIGHT)
+    if placemark.get("useGlobalTurnParam") != "1" or "globalWaypointTurnMode" not in wayline:
+        mode = placemark.get("waypointTurnMode", mode)
+    is_straight = placemark.get("useStraightLine", wayline.get("globalUseStraightLine")) == "1"
+    is_cut = placemark.number("waypointTurnDampingDist", 0) > _LEAST_CURVE_M
+    return ("WithContinuity" in mode and not is_straight) or (is_cut and "Stop" not in mode)
 
-    def setting(name: str, default: float) -> float:
-        return number_in(settings.get(name) or default, f"{source}, <{name}>")
 
-    first, last, finish = points[0], points[-1], settings.get("finishAction")
-    speed_m_s = setting("globalTransitionalSpeed", first.speed_m_s)
-    if finish == "gotoFirstWaypoint":
-        points = [*points, first]
-    if take_off is None:
-        progress.warn(
-            f"{source} does not say where the aircraft takes off. It is taken to do so under the "
-            "first waypoint, and any way there is not checked."
-        )
-        unknown = "the way home (goHome): the file does not say where home is"
-        return points, [unknown] * (finish == "goHome")
+def _with_ways_out_and_home(
+    points: list[_Point], config: _Settings, take_off: _TakeOff
+) -> list[_Point]:
+    """Add the way from the take-off to the first waypoint, and any way home from the last."""
+    speed_m_s = config.number("globalTransitionalSpeed", points[0].speed_m_s)
 
-    lat, lon, _ = take_off
+    def raised(point: _Point, above_home_m: float) -> _Point:
+        if point.datum != Datum.SEA and point.altitude_m < above_home_m:
+            return _Point(point.lat, point.lon, above_home_m, Datum.HOME, math.nan, speed_m_s)
+        return point._replace(speed_m_s=speed_m_s)
 
-    def at_least(point: _Point, above_home_m: float) -> _Point:
-        is_lower = point.datum != Datum.SEA and point.altitude_m < above_home_m
-        return (
-            point._replace(altitude_m=above_home_m, datum=Datum.HOME, height_m=math.nan)
-            if is_lower
-            else point
-        )
+    def over_home(altitude_m: float, datum: Datum) -> _Point:
+        return _Point(take_off.lat, take_off.lon, altitude_m, datum, math.nan, speed_m_s)
 
-    def over_home(point: _Point) -> _Point:
-        return _Point(lat, lon, point.altitude_m, point.datum, math.nan, speed_m_s)
-
-    safe_m = setting("takeOffSecurityHeight", 0)
-    cruise = at_least(first, safe_m)._replace(speed_m_s=speed_m_s)
-    out = [over_home(cruise), cruise]
-    if settings.get("flyToWaylineMode") == "pointToPoint" and cruise.altitude_m > safe_m:
-        out = [_Point(lat, lon, safe_m, Datum.HOME, math.nan, speed_m_s)]
-    back = []
-    if finish == "goHome":
-        top = at_least(last, setting("globalRTHHeight", 0))._replace(speed_m_s=speed_m_s)
-        back = [top, over_home(top)._replace(altitude_m=0, datum=Datum.POINT_BEFORE)]
-    return [*out, *points, *back], []
+    safe_m = config.number("takeOffSecurityHeight", 0)
+    first = raised(points[0], safe_m)
+    out = [over_home(first.altitude_m, first.datum), first]
+    if config.get("flyToWaylineMode") == "pointToPoint" and first.altitude_m > safe_m:
+        out = [over_home(safe_m, Datum.HOME)]
+    if config.get("finishAction") != "goHome":
+        return [*out, *points]
+    last = raised(points[-1], config.number("globalRTHHeight", 0))
+    return [*out, *points, last, over_home(0, Datum.POINT_BEFORE)]
 
 
 def _document(mission: Mission, *, is_template: bool) -> Element:
@@ -240,17 +264,24 @@ def _document(mission: Mission, *, is_template: bool) -> Element:
     document = add(root, "Document")
     points, speed = mission.points, decimal_text(mission.speed_m_s)
     on_loss, action, _ = _LOST_LINK[mission.dji_lost_link]
-    aircraft, variant = _AIRCRAFT[mission.dji_aircraft]
-    config = {
+    aircraft, variant, camera = _AIRCRAFT[mission.dji_aircraft]
+    highest_m = max(each.above_home_m for each in points)
+    config: dict[str, object] = {
         "flyToWaylineMode": "safely",
         "finishAction": "autoLand",
         "exitOnRCLost": on_loss,
         "executeRCLostAction": action,
-        "takeOffSecurityHeight": decimal_text(max(points[0].above_home_m, 1.2)),
+        "takeOffSecurityHeight": decimal_text(max(points[0].above_home_m, _LOWEST_SAFE_M)),
         "globalTransitionalSpeed": speed,
-        "globalRTHHeight": max(math.ceil(max(each.above_home_m for each in points)), 2),
+        "globalRTHHeight": max(math.ceil(highest_m), _LOWEST_SAFE_M),
         "droneInfo": {"droneEnumValue": aircraft, "droneSubEnumValue": variant},
     }
+    if camera:  # No camera is used, but DJI's Cloud API sample server refuses a file without one.
+        config["payloadInfo"] = {
+            "payloadEnumValue": camera,
+            "payloadSubEnumValue": 0,
+            "payloadPositionIndex": 0,
+        }
     _add_all(document, {"missionConfig": config})
     wayline: dict[str, object] = {
         "templateId": 0,
@@ -268,7 +299,7 @@ def _document(mission: Mission, *, is_template: bool) -> Element:
         "autoFlightSpeed": speed,
         "globalHeight": decimal_text(points[0].above_home_m),
         "gimbalPitchMode": "manual",
-        "globalWaypointHeadingParam": {"waypointHeadingMode": "followWayline"},
+        "globalWaypointHeadingParam": _HEADING,
         "globalWaypointTurnMode": _STRAIGHT,
         "globalUseStraightLine": 1,
     }
@@ -285,7 +316,7 @@ def _document(mission: Mission, *, is_template: bool) -> Element:
 def _waypoint(point: GeoPoint, speed: str, *, is_template: bool) -> dict[str, object]:
     height = decimal_text(point.above_home_m)
     if is_template:
-        # In this height mode the two are equal.
+        # Above the take-off point, DJI asks for the same number in both heights.
         own = {"useGlobalHeight": 0, "ellipsoidHeight": height, "height": height}
         return own | dict.fromkeys(
             ("useGlobalSpeed", "useGlobalHeadingParam", "useGlobalTurnParam"), 1
@@ -293,7 +324,7 @@ def _waypoint(point: GeoPoint, speed: str, *, is_template: bool) -> dict[str, ob
     return {
         "executeHeight": height,
         "waypointSpeed": speed,
-        "waypointHeadingParam": {"waypointHeadingMode": "followWayline"},
+        "waypointHeadingParam": _HEADING,
         "waypointTurnParam": {"waypointTurnMode": _STRAIGHT, "waypointTurnDampingDist": 0},
         "useStraightLine": 1,
     }

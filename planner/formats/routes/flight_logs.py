@@ -1,11 +1,14 @@
 """The autopilots' own logs: MAVLink's .tlog, ArduPilot's .bin and PX4's .ulg."""
 
-import io
 import math
+import mmap
+import os
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -20,6 +23,9 @@ SUFFIXES = (".tlog", ".bin", ".ulg")
 MAX_LOG_BYTES = 1_000_000_000
 
 _ULOG_MARK, _DATAFLASH_MARK = b"ULog\x01\x125", b"\xa3\x95\x80"
+# A record of a .bin log is a mark, a byte for its type, and fields. One type defines the others.
+_RECORD_MARK, _FORMAT_TYPE, _FORMAT_BYTES = b"\xa3\x95", 0x80, 89
+_NEEDED_RECORDS = (b"POS", b"EV", b"GPS")  # Positions, events such as arming, and the clock.
 _MAVLINK_MARKS = (b"\xfd", b"\xfe")
 _FIRST_UTC_S = 1.2e9  # In 2008. An earlier time is that of a clock that was never set.
 _ARMED_FLAG, _NO_AUTOPILOT, _PX4_ARMED = 128, 8, 2
@@ -58,9 +64,9 @@ def read_track(path: Path) -> FlownTrack:
         raise text.too_large(str(path), MAX_LOG_BYTES)
     log = _Log()
     # Both libraries print what they skip, and raise errors of every kind on damage.
-    with progress.task("Reading the log"), redirect_stdout(io.StringIO()) as printed:
+    with progress.task("Reading the log"), Path(os.devnull).open("w", encoding="utf-8") as unread:
         try:
-            with redirect_stderr(printed):
+            with redirect_stdout(unread), redirect_stderr(unread):
                 reader(path, log)
         except InputError:
             raise
@@ -142,14 +148,43 @@ def _read_telemetry(path: Path, log: _Log) -> None:
 
 def _read_dataflash(path: Path, log: _Log) -> None:
     reader = require("pymavlink.DFReader", "logs", "Reading a .bin log")
-    with closing(reader.DFReader_binary(str(path))) as file:
-        for message in _messages(file, ["POS", "EV"]):
-            time_s = message.TimeUS / 1e6
-            if message.get_type() == "POS":
-                heights_m = message.RelHomeAlt, message.Alt
-                log.add(time_s, message._timestamp, message.Lat, message.Lng, *heights_m)
-            elif message.Id in (_ARMED_EVENT, _DISARMED_EVENT):
-                log.set_armed(time_s, is_armed=message.Id == _ARMED_EVENT)
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        sifted = Path(folder, "log.bin")
+        with sifted.open("wb") as copy:
+            copy.writelines(_sound_records(path))
+        if not sifted.stat().st_size:  # pymavlink cannot open an empty file.
+            return
+        with closing(reader.DFReader_binary(str(sifted))) as file:
+            for message in _messages(file, ["POS", "EV"]):
+                time_s = message.TimeUS / 1e6
+                if message.get_type() == "POS":
+                    heights_m = message.RelHomeAlt, message.Alt
+                    log.add(time_s, message._timestamp, message.Lat, message.Lng, *heights_m)
+                elif message.Id in (_ARMED_EVENT, _DISARMED_EVENT):
+                    log.set_armed(time_s, is_armed=message.Id == _ARMED_EVENT)
+
+
+def _sound_records(path: Path) -> Iterator[bytes]:
+    """Yield the whole records of a .bin log that are needed, and the formats that define them.
+
+    pymavlink gets only these. One damaged byte can make its indexer end the whole process, or
+    stop without a word.
+    """
+    lengths, is_needed, at = {_FORMAT_TYPE: _FORMAT_BYTES}, {}, 0
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        while 0 <= (at := data.find(_RECORD_MARK, at)) < len(data) - 2:
+            kind = data[at + 2]
+            if kind not in lengths or at + lengths[kind] > len(data):
+                at += 1
+                continue
+            start, at = at, at + lengths[kind]
+            if kind == _FORMAT_TYPE:
+                kind, length, name = struct.unpack_from("BB4s", data, start + 3)
+                if kind == _FORMAT_TYPE or length < 3:
+                    continue
+                lengths[kind], is_needed[kind] = length, name.rstrip(b"\0") in _NEEDED_RECORDS
+            if is_needed[kind]:
+                yield data[start:at]
 
 
 def _messages(file: Any, kinds: list[str]) -> Iterator[Any]:

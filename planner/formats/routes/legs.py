@@ -5,6 +5,8 @@ take the geodesic and others a line that is straight in degrees. On long legs th
 """
 
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -30,15 +32,23 @@ def tolerance_m(grid: Grid) -> float:
     return min(_TOLERANCE_M, grid.cell_size_m / 10)
 
 
+def bearings_and_lengths(tails: Floats, heads: Floats) -> tuple[Floats, Floats]:
+    """Return the bearing in degrees and the length in metres of each leg's geodesic."""
+    # pyproj takes an array of one value for a number, which NumPy deprecates, so it gets lists.
+    bearings, _, lengths_m = _wgs84().inv(*tails.T[::-1].tolist(), *heads.T[::-1].tolist())
+    return np.array(bearings), np.array(lengths_m)
+
+
+def moved(tails: Floats, bearings: Floats, lengths_m: Floats) -> Floats:
+    """Return the latitudes and longitudes that geodesics from some places lead to."""
+    lon, lat, _ = _wgs84().fwd(*tails.T[::-1].tolist(), bearings.tolist(), lengths_m.tolist())
+    return np.column_stack([lat, lon])
+
+
 def geodesic(tails: Floats, heads: Floats, shares: Floats) -> Floats:
     """The shortest way on the WGS 84 ellipsoid, as a `Curve`."""
-    from pyproj import Geod
-
-    earth = Geod(ellps="WGS84")
-    lat, lon = tails.T.tolist()
-    bearings, _, lengths_m = earth.inv(lon, lat, heads[:, 1].tolist(), heads[:, 0].tolist())
-    lon, lat, _ = earth.fwd(lon, lat, bearings, (shares * lengths_m).tolist())
-    return np.column_stack([lat, lon])
+    bearings, lengths_m = bearings_and_lengths(tails, heads)
+    return moved(tails, bearings, shares * lengths_m)
 
 
 def straight_in_degrees(tails: Floats, heads: Floats, shares: Floats) -> Floats:
@@ -88,3 +98,10 @@ def divided(points: Floats, pieces: Ints) -> Floats:
     """Return rows of numbers with each leg cut into equal pieces."""
     leg, share = cuts(pieces)
     return np.vstack([points[leg] + share[:, None] * (points[leg + 1] - points[leg]), points[-1:]])
+
+
+@cache
+def _wgs84() -> Any:
+    from pyproj import Geod
+
+    return Geod(ellps="WGS84")

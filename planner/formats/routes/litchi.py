@@ -5,6 +5,7 @@ import numpy as np
 from planner.common import progress
 from planner.common.options import option
 from planner.common.wording import counted
+from planner.formats.routes.legs import bearings_and_lengths
 from planner.formats.routes.mission import Mission, check_limit, decimal_text, degrees_text
 from planner.formats.routes.raw_route import Datum, RawRoute, check_count
 from planner.formats.tables.table import Table
@@ -43,7 +44,7 @@ def litchi_route(table: Table, source: str) -> RawRoute:
         "cuts those corners, and the file does not hold the path mode"
     )
     speeds_m_s = values("speed", 0)[:-1]
-    stays_ms = (values(f"actionparam{n}", 0)[values(f"actiontype{n}") == _STAY] for n in _ACTIONS)
+    stays_ms = [values(f"actionparam{n}", 0)[values(f"actiontype{n}") == _STAY] for n in _ACTIONS]
     progress.note(
         f"{source} is a Litchi mission, whose altitudes are above the take-off or the ground. "
         "It does not say where the aircraft takes off, or what it does at the end, so it is "
@@ -55,15 +56,13 @@ def litchi_route(table: Table, source: str) -> RawRoute:
         altitudes_m=values("altitude"),
         datums=np.where(values("altitudemode") == _ABOVE_GROUND, Datum.GROUND_AT_POINT, Datum.HOME),
         speeds_m_s=np.append(np.nan, np.where(speeds_m_s > 0, speeds_m_s, np.nan)),
-        waits_s=sum(float(each.clip(0, 1e9).sum()) for each in stays_ms) / 1000,
+        waits_s=(np.concatenate(stays_ms) / 1000).tolist(),
         unfollowed=(curved,) * bool(curves),
     )
 
 
 def litchi_text(mission: Mission) -> str:
     """Return the waypoints, each heading for the next, or refuse what Litchi would not fly."""
-    from pyproj import Geod
-
     points = mission.points
     fewer = f"{option('smooth', True)} gives fewer"
     fewer += f", as does a larger {option('height_tolerance_m')}." if mission.has_terrain else "."
@@ -71,8 +70,8 @@ def litchi_text(mission: Mission) -> str:
     check_limit("Litchi", "m/s", [mission.speed_m_s], 0.1, 15, f"Lower {option('speed_m_s')}.")
     ups_m = [point.above_home_m for point in points]
     check_limit("Litchi", "m above home", ups_m, -200, 500)
-    lat, lon = [point.lat for point in points], [point.lon for point in points]
-    headings, _, across_m = Geod(ellps="WGS84").inv(lon[:-1], lat[:-1], lon[1:], lat[1:])
+    degrees = np.array([(point.lat, point.lon) for point in points])
+    headings, across_m = bearings_and_lengths(degrees[:-1], degrees[1:])
     legs_m = np.hypot(across_m, np.diff(ups_m))
     check_limit("Litchi", "m a leg", legs_m.tolist(), 0.6, 1_999)
     check_limit("Litchi", "m in all", [legs_m.sum()], 0, 30_000, "Fly it in parts.")

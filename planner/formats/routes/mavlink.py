@@ -132,7 +132,8 @@ class Pattern(NamedTuple):
 class MissionFile:
     """A mission file's content. `home` is latitude, longitude and altitude above the sea.
 
-    `vehicle` is MAVLink's number, with 0 for any, and `wings_m_s` its speed if it has wings.
+    `vehicle` is MAVLink's number, with 0 for any. `wings_m_s` is its cruise speed if it has wings.
+    Without `can_jump`, the items' numbers are in doubt, and so is the target of any jump.
     """
 
     source: str
@@ -229,17 +230,17 @@ class _Aircraft:
         self._altitude: _Altitude | None = None  # None on the ground.
         self._points: list[tuple[float, ...]] = []  # A place, an altitude and a speed.
         self._speed_m_s = math.nan
-        self._waits_s = 0.0
+        self._waits_s: list[float] = []
         self._landings: list[int] = []
         self._has_wings = mission.vehicle in _WINGED
         self._index_of = {item.number: at for at, item in enumerate(mission.items)}
         self._uses = Counter(item.number for item in mission.items)
-        self._jumps: Counter[int] = Counter()
+        self._jumps: Counter[int] = Counter()  # How often each counted jump was taken.
         self._counted = 0  # The sum of `_jumps`.
         self._counted_at: dict[int, int] = {}  # That sum, when each endless jump was last met.
         self._unfollowed: dict[int, str] = {}
         self._still: set[int] = set()
-        self._warnings: dict[str, None] = {}
+        self._warnings: list[str] = []
 
     def run(self, at: int) -> int:
         """Carry out the item at an index, and return the index of the next."""
@@ -267,7 +268,7 @@ class _Aircraft:
         if self._still:
             commands = ", ".join(map(str, sorted(self._still)))
             progress.note(f"These commands in {source} do not move the aircraft: {commands}.")
-        for warning in list(self._warnings)[:_MOST_NAMED]:
+        for warning in self._warnings:
             progress.warn(warning)
         points = np.array(self._points)
         # A ground station that does not know home's altitude writes 0.
@@ -323,10 +324,10 @@ class _Aircraft:
         if math.isnan(altitude.metres) or (altitude.metres, mission.autopilot) == (0, "ardupilot"):
             altitude = self._altitude or altitude
         elif altitude.metres == 0 and command not in _LANDINGS and not mission.autopilot:
-            self._warnings[
+            self._warn(
                 f"Item {item.number} has an altitude of 0, and is checked so. ArduCopter would "
                 f"keep its height instead: check it with {option('autopilot', 'ardupilot')}."
-            ] = None
+            )
         if command in _LANDINGS:
             if reason := self._land(place):
                 return reason
@@ -338,8 +339,14 @@ class _Aircraft:
             if command == Command.LOITER_TO_ALTITUDE:
                 self._fly(place, self._altitude or altitude)
             self._fly(place, altitude)
-            if command in _RADIUS_AT or (command == Command.WAYPOINT and item.params[0] > 0):
-                self._wait(item.params[0] * (command in (Command.WAYPOINT, Command.LOITER_TIME)))
+            is_timed = command in (Command.WAYPOINT, Command.LOITER_TIME) and item.params[0] > 0
+            if is_timed or command in _RADIUS_AT:
+                self._wait(item.params[0] if is_timed else 0)
+        return self._why_not_as_flown(item)
+
+    def _why_not_as_flown(self, item: Item) -> str | None:
+        """Return why the aircraft does something else than fly straight through an item."""
+        mission, command = self._mission, item.command
         if mission.autopilot == "px4" and DATUMS.get(item.frame) == Datum.GROUND:
             return "PX4 refuses a mission with altitudes above the terrain"
         if mission.vehicle == _FIXED_WING and command in (*_TAKEOFFS, *_LANDINGS):
@@ -355,10 +362,10 @@ class _Aircraft:
         if self._place and not self._altitude:
             self._points.append((*self._place, *altitude[:2], math.nan, math.nan))
         if place and not self._place:
-            self._warnings[
+            self._warn(
                 "The file does not say where home is, so the way to its first position is not "
                 "checked."
-            ] = None
+            )
         self._place, self._altitude = place or self._place, altitude
         if self._place:
             self._points.append((*self._place, *altitude, self._speed_m_s))
@@ -369,10 +376,10 @@ class _Aircraft:
         elif self._mission.autopilot == "ardupilot":
             place = None
         elif not self._mission.autopilot and self._is_elsewhere(place):
-            self._warnings[
+            self._warn(
                 f"The take-off, item {item.number}, is not where the aircraft stands. It is "
                 "checked as PX4 flies it, by way of that position; ArduCopter leaves it out."
-            ] = None
+            )
         self._fly(place, altitude)
 
     def _land(self, place: _Place | None) -> str | None:
@@ -391,13 +398,12 @@ class _Aircraft:
         if not self._home:
             return "the file does not say where home is"
         if self._altitude:
-            self._warnings[
+            self._warn(
                 "The return to launch is checked as a straight line at the last height. An "
                 "autopilot first climbs to its own return altitude, if that is higher."
-            ] = None
-            self._altitude = _Altitude(
-                0, Datum.POINT_BEFORE
-            )  # A return does not follow the ground.
+            )
+            # A return keeps its altitude, and does not follow the ground.
+            self._altitude = _Altitude(0, Datum.POINT_BEFORE)
         reason = self._land(self._home)
         return "it may end at a rally point" if self._mission.has_rally_points else reason
 
@@ -412,10 +418,10 @@ class _Aircraft:
         if back == out[::-1]:
             progress.note(f"The return path in {source} retraces the route, and is not counted.")
         else:
-            self._warnings[
+            self._warn(
                 f"The return path from item {item.number} on is not the route reversed, and is not "
                 "checked. Check it as a mission of its own."
-            ] = None
+            )
         return len(items)
 
     def _jump(self, at: int, item: Item) -> int:
@@ -425,9 +431,9 @@ class _Aircraft:
             self._give_up(at, item, "its target or its number of repeats is in doubt")
             return at + 1
         if repeats < 0:
-            # Back here with no counter changed, the aircraft can only repeat itself.
+            # If no counted jump was taken since the last lap, every further lap is the same.
             if self._counted_at.get(at) == self._counted:
-                self._warnings[f"Item {item.number} loops for ever. Two laps are checked."] = None
+                self._warn(f"Item {item.number} loops for ever. Two laps are checked.")
                 return len(self._mission.items)
             self._counted_at[at] = self._counted
         elif self._jumps[at] < int(repeats):
@@ -442,5 +448,9 @@ class _Aircraft:
         self._unfollowed[at] = f"item {item.number} ({name}): {reason}"
 
     def _wait(self, seconds: float) -> None:
-        self._waits_s += seconds if 0 < seconds < 1e9 else 0
-        self._warnings["The mission waits on its way, which an outage's seconds leave out."] = None
+        self._waits_s.append(seconds)
+        self._warn("The mission waits on its way, which an outage's seconds leave out.")
+
+    def _warn(self, text: str) -> None:
+        if len(self._warnings) < _MOST_NAMED and text not in self._warnings:
+            self._warnings.append(text)

@@ -41,10 +41,11 @@ class Fence(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Mission:
-    """A route to write. `figures` gives what `planner plan --json` prints.
+    """A route to write. Calling `figures` gives what `planner plan --json` prints.
 
-    `rows` are the waypoints that an aircraft must fly, for a table. Only a format in degrees gets
-    `points`, and only one that can hold them gets `fences`. `ground_elevation_m` is that of home.
+    `rows` are the waypoints that an aircraft must fly, for a table, and `points` are the same for a
+    format in degrees. `fences` is empty unless the format can hold them. `ground_elevation_m` is
+    the altitude of home.
     """
 
     title: str

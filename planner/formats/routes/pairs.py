@@ -40,10 +40,12 @@ def read_pairs(
             f"{table.source} needs the columns from_x,from_y,to_x,to_y or from_lat,from_lon,to_lat,"
             f"to_lon. It has {listed(table.columns)}. Name them as in {column_option('from_x')}."
         )
-    (starts, in_degrees), (goals, is_alike) = (_points(columns, end, latlon) for end in _ENDS)
-    if in_degrees != is_alike or (latlon and not in_degrees):
+    (starts, in_degrees), (goals, goals_in_degrees) = (
+        _points(columns, end, latlon) for end in _ENDS
+    )
+    if in_degrees != goals_in_degrees or (latlon and not in_degrees):
         raise columns.lacks("for each of from_lat,from_lon,to_lat,to_lon", "Give all in one way.")
-    # A column "id" or "station" may be of the drone or its base, so it names no pair.
+    # Only a column called "name" names the pairs. An "id" may be that of the drone or its base.
     column = columns.find("name") if "name" in columns.options.columns else table.find("name")
     names = [""] * len(table) if column is None else table.texts(column)
     if column is not None:
@@ -69,15 +71,16 @@ def _points(columns: Columns, end: str, latlon: bool) -> tuple[list[list[float]]
 
 def _heights(columns: Columns, end: str) -> Floats:
     """Return the heights of one end, or else those that both ends share."""
-    for own in (end, ""):
-        if columns.candidates(f"{own}height", f"{own}altitude") or not own:
-            if (found := columns.heights(own)) is None:
-                continue
-            if found[1] in ("sea", "ellipsoid"):
-                raise InputError(
-                    f"{columns.table.source} gives altitudes above the sea, but a pair's heights "
-                    f"are above the ground. Convert them, or leave them out with "
-                    f"{option('columns', {f'{own}height': NONE})}."
-                )
-            return found[0]
+    has_own = columns.candidates(f"{end}height", f"{end}altitude")
+    for prefix in (end, "") if has_own else ("",):
+        if (found := columns.heights(prefix)) is None:
+            continue
+        heights_m, datum = found
+        if datum in ("sea", "ellipsoid"):
+            raise InputError(
+                f"{columns.table.source} gives altitudes above the sea, but a pair's heights are "
+                "above the ground. Convert them, or leave them out with "
+                f"{option('columns', {f'{prefix}height': NONE})}."
+            )
+        return heights_m
     return np.full(len(columns.table), np.nan)

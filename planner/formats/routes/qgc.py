@@ -2,16 +2,36 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from planner.common.errors import InputError
+from planner.formats.features import ring_of
 from planner.formats.routes.autopilots import DEFAULTS, Autopilot
-from planner.formats.routes.mavlink import Item, MissionFile, Pattern, follow, mission_items
+from planner.formats.routes.legs import bearings_and_lengths, moved
+from planner.formats.routes.mavlink import (
+    Command,
+    Frame,
+    Item,
+    MissionFile,
+    Pattern,
+    follow,
+    mission_items,
+)
 from planner.formats.routes.mission import Fence, Mission
-from planner.formats.routes.qgc_patterns import landing_items, structure_scan_items
-from planner.formats.routes.raw_route import RawRoute, check_count, number_in, whole_in
+from planner.formats.routes.raw_route import (
+    MAX_ROUTE_POINTS,
+    RawRoute,
+    check_count,
+    number_in,
+    whole_in,
+)
+from planner.maps.grid import MAX_COORDINATE_M
+from planner.maps.precision import Floats
 
 _ANY_FIRMWARE, _QUADROTOR, _RELATIVE_ALTITUDES = 0, 2, 1
 _CALCULATED_ABOVE_TERRAIN = 3
@@ -34,12 +54,12 @@ def plan_route(
             pass
         case _:
             raise InputError(f'{source}: "plannedHomePosition" must be [LAT, LON, ALTITUDE].')
-    items = list(_plan_items(mission["items"], source))
+    items = list(islice(_plan_items(mission["items"], source), MAX_ROUTE_POINTS + 1))
     check_count(len(items), source)
-    rally = document.get("rallyPoints")
     firmware, vehicle = (
         whole_in(mission.get(key, 0), f"{source}, {key}") for key in ("firmwareType", "vehicleType")
     )
+    rally = document.get("rallyPoints")
     has_rally_points = isinstance(rally, dict) and bool(rally.get("points"))
     autopilot = autopilot or next((n for n, d in DEFAULTS.items() if d.firmware == firmware), None)
     (cruise_m_s,) = _params([mission.get("cruiseSpeed")], f"{source}, cruiseSpeed")
@@ -56,15 +76,14 @@ def plan_text(mission: Mission) -> str:
     home, *items = mission_items(mission)
     # Mission Planner takes only integers here. The exact speed is in an item.
     planning_speed = max(round(mission.speed_m_s), 1)
+    firmware = DEFAULTS[mission.autopilot].firmware if mission.autopilot else _ANY_FIRMWARE
     plan = {
         "fileType": "Plan",
         "version": 1,
         "groundStation": "QGroundControl",
         "mission": {
             "version": 2,
-            "firmwareType": DEFAULTS[mission.autopilot].firmware
-            if mission.autopilot
-            else _ANY_FIRMWARE,
+            "firmwareType": firmware,
             "vehicleType": _QUADROTOR,
             "cruiseSpeed": planning_speed,
             "hoverSpeed": planning_speed,
@@ -114,14 +133,74 @@ def _survey_height_m(survey: dict[str, Any], where: str) -> float:
     return math.nan
 
 
-def _pattern_items(entry: dict[str, Any], number: int, where: str) -> list[Item | Pattern]:
+def _pattern_items(entry: dict[str, Any], number: int, where: str) -> Iterator[Item | Pattern]:
+    """Yield what QGroundControl would upload for a pattern that the plan holds only as settings."""
+
+    def item(command: Command, frame: Frame, position: Sequence[Any]) -> Item:
+        return Item(number, command, frame, (0, 0, 0, math.nan, *_params(position, where)))
+
     kind = str(entry.get("complexItemType"))[:40]
-    if kind == "StructureScan" and (items := structure_scan_items(entry, number, where)):
-        return [*items]
-    if items := landing_items(entry, number, where):
+    approach = entry.get("landingApproachCoordinate", entry.get("loiterCoordinate"))
+    landing = entry.get("landCoordinate")
+    if kind == "StructureScan" and (positions := _structure_scan(entry, where)):
+        yield from (item(Command.WAYPOINT, Frame.ABOVE_HOME, each) for each in positions)
+    elif all(isinstance(each, list) and len(each) == 3 for each in (approach, landing)):
+        frame = Frame.ABOVE_HOME if entry.get("altitudesAreRelative", True) else Frame.ABOVE_SEA
+        yield item(Command.WAYPOINT, frame, approach)
+        yield item(Command.LAND, frame, entry["landCoordinate"])
         reason = "only its two positions are checked, and not its circle or its glide"
-        return [*items, Pattern(number, kind, reason)]
-    return [Pattern(number, kind)]
+        yield Pattern(number, kind, reason)
+    else:
+        yield Pattern(number, kind)
+
+
+def _structure_scan(entry: dict[str, Any], where: str) -> list[tuple[float, ...]]:
+    """Return the positions of a lap round the structure in each layer, if the plan has enough."""
+    match entry:
+        case {
+            "polygon": polygon,
+            "Layers": layers,
+            "EntranceAltitude": entrance,
+            "ScanBottomAlt": bottom,
+            "StructureHeight": top,
+            "StartFromTop": from_top,
+            "CameraCalc": {"DistanceToSurface": distance, "AdjustedFootprintFrontal": step},
+        }:
+            entrance_m, bottom_m, top_m, distance_m, step_m = (
+                number_in(value, where) for value in (entrance, bottom, top, distance, step)
+            )
+        case _:
+            return []
+    ring, layers = ring_of(polygon, where), whole_in(layers, where)
+    check_count(max(layers, 0) * len(ring), where)
+    corners = _widened(ring, distance_m, where).tolist()
+    steps_m = ((layer + 0.5) * step_m for layer in range(layers))
+    laps = [
+        (*corner, top_m - each_m if from_top else bottom_m + each_m)
+        for each_m in steps_m
+        for corner in (*corners, corners[0])
+    ]
+    entrance_point = (*corners[0], entrance_m)
+    return [entrance_point, *laps, entrance_point]
+
+
+def _widened(ring: Floats, distance_m: float, where: str) -> Floats:
+    """Move each side of a ring of latitudes and longitudes outwards, keeping its corners sharp."""
+    # The corners are laid out in metres east and north of the first.
+    origins = np.broadcast_to(ring[0], ring.shape)
+    bearings, lengths_m = bearings_and_lengths(origins, ring)
+    angles = np.radians(bearings)
+    corners = lengths_m[:, None] * np.column_stack([np.sin(angles), np.cos(angles)])
+    corners = corners[np.linalg.norm(np.roll(corners, -1, axis=0) - corners, axis=1) > 0]
+    if len(corners) < 3 or not abs(distance_m) <= MAX_COORDINATE_M or np.isnan(lengths_m).any():
+        raise InputError(f"{where} needs a polygon of three corners or more, and a distance.")
+    sides = np.roll(corners, -1, axis=0) - corners
+    normals = sides[:, ::-1] * (1, -1) / np.linalg.norm(sides, axis=1)[:, None]
+    normals *= np.sign((corners[:, 0] * sides[:, 1] - corners[:, 1] * sides[:, 0]).sum())
+    before = np.roll(normals, 1, axis=0)
+    sharpness = np.maximum(1 + (normals * before).sum(axis=1), 1e-3)
+    east, north = (corners + distance_m * (normals + before) / sharpness[:, None]).T
+    return moved(origins[: len(east)], np.degrees(np.arctan2(east, north)), np.hypot(east, north))
 
 
 def _simple_item(entry: Any, number: int, where: str) -> Item:
@@ -137,7 +216,7 @@ def _simple_item(entry: Any, number: int, where: str) -> Item:
     return Item(number, command, frame, _params(params, where))
 
 
-def _params(values: list[Any], where: str) -> tuple[float, ...]:
+def _params(values: Sequence[Any], where: str) -> tuple[float, ...]:
     return tuple(math.nan if value is None else number_in(value, where) for value in values)
 
 

@@ -1,5 +1,8 @@
 """A route as its file gives it, whatever the format, before it is placed on a map."""
 
+import math
+import reprlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import pairwise
@@ -22,34 +25,35 @@ from planner.maps.precision import Floats, Ints, Mask
 MAX_ROUTE_POINTS = 100_000
 POSITION_FORM = "LON,LAT or LON,LAT,ALTITUDE"
 
-MAVLINK_MODULES = ("qgc", "wpl")
+MAVLINK_MODULES = ("routes.qgc", "routes.wpl")
 
 _SAME_DEGREES = 1e-9
 _SAME_GROUND_M = 0.001
 
 
 class Datum(IntEnum):
-    """What a point's altitude is measured from. The leg to it is straight, unless it follows."""
+    """What a point's altitude is measured from."""
 
-    GROUND = 0  # The leg follows the ground.
+    GROUND = 0  # The leg to the point follows the ground. With any other datum it is straight.
     GROUND_AT_POINT = 1
     HOME = 2  # The ground under the route's first point.
     SEA = 3
-    POINT_BEFORE = 4
+    POINT_BEFORE = 4  # The altitude is that of the point before.
 
 
 @dataclass(frozen=True, kw_only=True)
 class RawRoute:
     """Points in order, as rows of x and y, or of latitude and longitude, or both.
 
-    `altitudes_m` is None if the file has none. The ellipsoid stands for the sea if the route is
-    `on_ellipsoid`, and `ground_m` is home's altitude, if the file tells. `heights_m` are what else
-    the file says of the height above the ground, or NaN: they serve on a map with no terrain.
-    With `is_datum_unsure`, they are called altitudes and may be above the ground or the sea.
+    `altitudes_m` are measured from `datums`, and are None if the file has none. If the route is
+    `on_ellipsoid`, the sea means the ellipsoid. With `is_datum_unsure` the file only says
+    "altitude", which may be above the ground or the sea. `ground_m` is the altitude of home, if the
+    file gives it. `heights_m` are any heights above the ground that the file holds beside its
+    altitudes, or NaN; they are used on a map with no terrain.
 
-    `speeds_m_s` are those of the legs to the points, or NaN. `landings` are the points at which a
-    mission lands on its way. A recorded track `is_flown`, and may know its `duration_s`.
-    `unfollowed` names each part of a mission whose movement is not among the points.
+    `speeds_m_s` are those of the legs to the points, or NaN. `waits_s` are a mission's hovers, and
+    `landings` the points at which it lands on its way. A recorded track `is_flown`, and may know
+    its `duration_s`. `unfollowed` names each part of a mission whose movement is not in the points.
     """
 
     source: str
@@ -63,7 +67,7 @@ class RawRoute:
     ground_m: float | None = None
     heights_m: Floats | None = None
     speeds_m_s: Floats | None = None
-    waits_s: float = 0.0
+    waits_s: Sequence[float] = ()
     landings: tuple[int, ...] = ()
     autopilot: Autopilot | None = None
     is_flown: bool = False
@@ -108,7 +112,7 @@ def read_route(
 
 
 def refuse_table_options(table: TableOptions, source: str) -> None:
-    """Refuse the options for a table, since `source` is none."""
+    """Refuse any options for reading a table, because `source` is not a table."""
     if table:
         raise InputError(
             f"{option('columns')}, {option('where')} and {option('crs')} say how to read a plain "
@@ -128,13 +132,13 @@ def check_count(points: int, source: str) -> None:
 
 
 def number_in(value: object, where: str) -> float:
-    """Return a number, or the text of one, as a float. It may not be finite."""
+    """Return a number, or the text of one, as a float. NaN and infinity are let through."""
     try:
         if not isinstance(value, bool):
             return float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"{where}: {str(value)[:40]!r} is not a number.")
+    raise InputError(f"{where}: {reprlib.repr(value)} is not a number.")
 
 
 def whole_in(value: object, where: str) -> int:
@@ -154,7 +158,7 @@ def rows_of(positions: object, source: str, form: str) -> tuple[Floats, Floats |
     for number, position in enumerate(positions, 1):
         where = f"{source}, point {number}"
         if not (isinstance(position, list | tuple) and len(position) in (2, 3)):
-            raise InputError(f"{where}: {str(position)[:60]} is not {form}.")
+            raise InputError(f"{where}: {reprlib.repr(position)} is not {form}.")
         rows.append([number_in(value, where) for value in position])
         if len(rows[-1]) != len(rows[0]):
             raise InputError(f"{where}: give every point a height, or none.")
@@ -202,7 +206,7 @@ def joined_route(parts: list[RawRoute], source: str, *, are_lines: bool) -> RawR
 
 def _logged_route(path: Path) -> RawRoute:
     track = read_track(path)
-    every = -(-len(track.lat) // MAX_ROUTE_POINTS)
+    every = math.ceil(len(track.lat) / MAX_ROUTE_POINTS)
     return RawRoute(
         source=str(path),
         degrees=np.column_stack([track.lat, track.lon])[::every],

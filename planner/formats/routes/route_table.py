@@ -81,10 +81,14 @@ def json_route(document: Any, source: str, *, latlon: bool, options: TableOption
         refuse_table_options(options, source)
         return listed_route(points, source, latlon=latlon)
     check_count(len(points), source)
-    table = parse_table(json.dumps(points, default=float).encode(), source)
+    try:
+        records = json.dumps(points, default=float).encode()
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"{source} has a waypoint that is not plain numbers and text.") from error
+    table = parse_table(records, source)
     columns = read_columns(table, _ROUTE, options)
     route = _named_route(columns, source, latlon)
-    if "x_m" not in points[0] or "height_m" not in points[0]:  # The planner's own need no word.
+    if "x_m" not in points[0] or "height_m" not in points[0]:  # The planner's own need no note.
         columns.report()
     return route
 

@@ -2,25 +2,35 @@
 
 import math
 import re
+from collections.abc import Iterator
+from itertools import islice
 
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.formats.routes.autopilots import Autopilot
 from planner.formats.routes.mavlink import DATUMS, Command, Item, MissionFile, follow, mission_items
 from planner.formats.routes.mission import Mission, decimal_text, degrees_text
-from planner.formats.routes.raw_route import Datum, RawRoute, check_count, number_in, whole_in
+from planner.formats.routes.raw_route import (
+    MAX_ROUTE_POINTS,
+    Datum,
+    RawRoute,
+    check_count,
+    number_in,
+    whole_in,
+)
 
 _FIELDS = 12
+_LONGEST_ROW = 10_000
 
 
 def waypoints_route(text: str, source: str, *, autopilot: Autopilot | None = None) -> RawRoute:
     """Read `QGC WPL 110`, whose first row is home unless it is for PX4, or `QGC WPL 120`."""
-    header, *lines = text.strip().split("\n")
+    lines = _lines_of(text)
+    _, header = next(lines, (0, ""))
+    rows = list(islice(lines, MAX_ROUTE_POINTS + 1))
     version = re.fullmatch(r"QGC\s+WPL\s+(110|120)[\s,;]*", header, re.IGNORECASE)
     if not version:
         raise InputError(f"{source} must begin with the line QGC WPL 110, not {header[:40]!r}.")
-    first = text[: text.index(header)].count("\n") + 2
-    rows = [(n, line) for n, line in enumerate(lines, first) if line.strip()[:1] not in ("", "#")]
     check_count(len(rows), source)
     items = [item_in(line, f"{source}, line {number}") for number, line in rows]
     # Autopilots number the items by their order, so a jump is in doubt if the file does not.
@@ -55,6 +65,8 @@ def waypoints_text(mission: Mission) -> str:
 
 def item_in(line: str, where: str) -> Item:
     """Read one row of a mission or a fence."""
+    if len(line) > _LONGEST_ROW:
+        raise InputError(f"{where} is too long to be a mission item.")
     # Mission Planner takes commas between fields; a spreadsheet may leave them as decimal marks.
     has_other_marks = len(re.split(r"[\s;]+", line.strip())) >= _FIELDS
     fields = re.split(r"[\s;]+", line.replace(",", "." if has_other_marks else " ").strip())
@@ -63,6 +75,14 @@ def item_in(line: str, where: str) -> Item:
     index, _, frame, command, *params, _ = (number_in(field, where) for field in fields)
     number, command, frame = (whole_in(value, where) for value in (index, command, frame))
     return Item(number, command, frame, tuple(params))
+
+
+def _lines_of(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the number and the text of each line that is neither blank nor a comment."""
+    number, end = 1, 0
+    for line in re.finditer(r"(?m)^[^\S\n]*+([^#\n].*)", text):
+        number, end = number + text.count("\n", end, line.start()), line.start()
+        yield number, line[1]
 
 
 def _line_of(item: Item, row: int, unset: str) -> str:

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 import planner
 from planner.common.errors import InputError
 from planner.missions.flight import flight_of
-from tests.missions import THRESHOLD, box, causes, drawn, exporter, planned, write_zones
+from tests.missions import THRESHOLD, box, causes, drawn, exporter, lon_lat, planned, write_zones
 
 BEND = "... .#. .#."
 # From arming to disarming in the simulators of ArduCopter and PX4.
@@ -119,6 +119,26 @@ def test_a_wandering_climb_is_left_out_but_not_a_low_pass():
     assert planner.check(radio_map, climb + descent, threshold=THRESHOLD).passed
     low = planner.check(radio_map, [*climb, (15, 5, 20), *descent], threshold=THRESHOLD)
     assert "off_heights" in causes(low)
+
+
+@pytest.mark.parametrize(("first_m", "passes"), [(1000, True), (50, False), (-5000, False)])
+def test_only_a_short_way_on_the_ground_is_left_out_of_a_track(first_m, passes, tmp_path):
+    radio_map = planner.RadioMap.from_array(
+        np.full((1, 20), -70.0),
+        unit="dbm",
+        cell_size_m=100,
+        heights_m=[60],
+        anchor=(48, 11),
+        ground_m=np.full((1, 20), 500.0),
+    )
+    places = [(first_m, 490), (1050, 500), (1050, 560), (1950, 560)]
+    points = "".join(
+        '<trkpt lon="{}" lat="{}"><ele>{}</ele></trkpt>'.format(*lon_lat(radio_map, x_m, 50), up_m)
+        for x_m, up_m in places
+    )
+    (tmp_path / "a.gpx").write_text(f"<gpx><trk><trkseg>{points}</trkseg></trk></gpx>")
+    result = planner.check(radio_map, tmp_path / "a.gpx", threshold=THRESHOLD)
+    assert (result.passed, "underground" in causes(result)) == (passes, not passes)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -136,6 +136,8 @@ def test_a_kmz_holds_what_dji_asks_for(export, tmp_path, caplog):
             "goBack",
         ]
         assert texts("droneEnumValue") + texts("droneSubEnumValue") == ["67", "1"]
+        assert texts("payloadEnumValue") + texts("payloadPositionIndex") == ["53", "0"]
+        assert set(texts("waypointHeadingPathMode")) == {"followBadArc"}
         assert texts("finishAction") + texts("autoFlightSpeed") == ["autoLand", "7"]
         assert (texts("index"), texts(height)) == (list("0123"), ["60"] * 4)
     assert set(texts("waypointTurnMode")) == {"toPointAndStopWithDiscontinuityCurvature"}

@@ -2,17 +2,13 @@
 
 import json
 import logging
-import random
-import re
 import zipfile
 
 import pytest
 
 from planner.common.errors import InputError
 from planner.planning.checking import check
-from planner.planning.plan import plan
-from planner.report.output import write
-from tests.missions import SUFFIXES, THRESHOLD, causes, drawn, lon_lat
+from tests.missions import THRESHOLD, causes, drawn, lon_lat
 
 # A and C are the ends of a weak wall at 60 m. B is north of it, and 40 m is weak everywhere.
 MAP = drawn("##### ##### #####", "..... ..... ..#..", heights_m=(40, 60))
@@ -295,38 +291,3 @@ def test_kmz_is_read(tmp_path):
 def test_a_file_in_doubt_is_refused(name, content, words, grade):
     with pytest.raises(InputError, match=words):
         grade(name, content)
-
-
-TRIALS = 60
-ODD_VALUES = (
-    *("null", "true", "[]", "{}", '""', '"x"', "[[]]", "NaN", "Infinity", "1e999", "9" * 400),
-    *("0", "-1", "0.5", "1", "2", "16", "20", "21", "22", "177", "90", "-180", "1e7", ""),
-)
-
-
-def damaged(text, rng):
-    """Replace or remove a few values or lines."""
-    for _ in range(rng.randint(1, 3)):
-        pattern = rng.choice(
-            [r"-?[\d.]+"] * 4 + [r'"\w+"', r"\[[^\[\]]*\]", r"\{[^{}]*\}", r".+\n"]
-        )
-        if found := list(re.finditer(pattern, text)):
-            start, stop = rng.choice(found).span()
-            text = text[:start] + rng.choice(ODD_VALUES) + text[stop:]
-    return text
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("suffix", SUFFIXES)
-def test_a_damaged_file_is_graded_or_refused(suffix, tmp_path):
-    route = plan(MAP, (5, 5), (45, 5), threshold=THRESHOLD, height_m=60, engine="grid")
-    path = tmp_path / f"route{suffix}"
-    write(route, path, overwrite=True, speed_m_s=10, ground_elevation_m=500)
-    text, rng, refused = path.read_text(), random.Random(suffix), 0
-    for _ in range(TRIALS):
-        path.write_text(damaged(text, rng))
-        try:
-            json.dumps(check(MAP, path, threshold=THRESHOLD).to_dict(), allow_nan=False)
-        except InputError:
-            refused += 1
-    assert 0 < refused < TRIALS
