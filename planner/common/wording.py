@@ -1,6 +1,6 @@
 """Numbers, lists and times as messages show them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def number(value: float) -> str:
@@ -11,6 +11,12 @@ def number(value: float) -> str:
 def numbers(values: Iterable[float]) -> str:
     """Return "40, 50, 60"."""
     return ", ".join(number(value) for value in values)
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """Return "a, b, c", or with more than `most` names, "a, b and 4 more"."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def counted(count: int, noun: str) -> str:
