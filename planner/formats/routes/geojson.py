@@ -39,17 +39,19 @@ def geojson_route(document: dict[str, Any], source: str) -> RawRoute:
     if not any(name in str(document.get("crs") or "CRS84") for name in ("CRS84", "4326", "4979")):
         raise InputError(f'{source} names another "crs" than WGS 84. Export it in WGS 84.')
     entries = _entries(document, source)
-    check_count(len(entries) // 2 + 1, source)
+    check_count(len(entries) // 2 + 1, source)  # Each point may also be a feature of its own.
     shapes = [
         (*shape, facts) for geometry, facts in entries for shape in shapes_in(geometry, source)
     ]
     has_line = any(kind in LINES for kind, _, _ in shapes)
-    parts = [
-        part
+    groups = [
+        (members if has_line else [members], properties)
         for kind, members, properties in shapes
         if kind in (LINES if has_line else POINTS)
-        for part in _route_parts(members if has_line else [members], properties, source)
     ]
+    lines = (line for members, _ in groups for line in members if isinstance(line, list))
+    check_count(sum(map(len, lines)) or 1, source)
+    parts = [part for members, facts in groups for part in _route_parts(members, facts, source)]
     route = joined_route(parts, source, are_lines=has_line)
     return replace(route, is_straight_in_degrees=True)
 

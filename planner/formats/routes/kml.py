@@ -30,7 +30,9 @@ def kml_route(root: Element, source: str) -> RawRoute:
         raise InputError(f"{source} links to another file, which is not fetched. Give that file.")
     lines = [element for element in root.iter() if element.tag in ("LineString", "Track")]
     shapes = lines or list(root.iter("Point"))
-    check_count(len(shapes) or 1, source)
+    # Counting commas refuses a huge line before it is split. A position has one or two.
+    commas = sum((each.findtext("coordinates") or "").count(",") for each in shapes)
+    check_count(max(len(shapes), commas // 2, 1), source)
     # The tracks of a MultiTrack take its mode.
     inherited = {
         track: group.findtext("altitudeMode")
