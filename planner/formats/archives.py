@@ -24,6 +24,7 @@ ZIP_ERRORS = (
     lzma.LZMAError,
     EOFError,
     OSError,
+    OverflowError,
     RuntimeError,
     UnicodeDecodeError,
 )
@@ -38,6 +39,8 @@ def open_zip(file: Path | IO[bytes], source: str, *, max_bytes: int) -> Iterator
     try:
         with zipfile.ZipFile(file) as archive:
             members = archive.infolist()
+            if any(member.header_offset < 0 for member in members):  # Bytes were cut out.
+                raise damaged_zip(source)
             size = sum(member.file_size for member in members)
             if size > max_bytes or len(members) > MAX_MEMBERS:
                 raise InputError(

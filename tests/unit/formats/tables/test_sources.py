@@ -97,6 +97,11 @@ def test_sheets_with_two_columns_of_one_name_are_not_joined(tmp_path):
         assert_rows(path)
 
 
+def test_a_zip_with_bytes_cut_out_is_refused():
+    with pytest.raises(InputError, match="damaged"):
+        parse_tables(zipped("a.csv", CSV).replace(b"rsrp", b""), "t")
+
+
 def test_gzip_past_the_limit_or_cut_off_is_refused():
     with pytest.raises(InputError, match="expands to more than 1 MB"):
         parse_tables(gzip.compress(CSV * 100_000), "t", max_bytes=1_000_000)
