@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from planner.common import progress
-from planner.common.wording import counted
+from planner.common import progress, wording
 
 Reading = dict[str, Any]
 
@@ -76,10 +75,9 @@ def describe_dropped(dropped: Mapping[str, int]) -> str:
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
-    """Return the first few of some names, for a message."""
+    """Return the first few of some names from a user's file, each in quotes and cut short."""
     shown = [repr(name[:40]) if isinstance(name, str) else str(name) for name in names]
-    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more or "nothing"
+    return wording.listed(shown, most) or "nothing"
 
 
 def _role_text(role: str, read: Mapping[str, Any]) -> str:
@@ -91,7 +89,7 @@ def _role_text(role: str, read: Mapping[str, Any]) -> str:
 
 def _line(roles: str, group: Sequence[Mapping[str, Any]]) -> str:
     source = group[0]["source"] + f" and {len(group) - 1:,} more" * (len(group) > 1)
-    rows = counted(
+    rows = wording.counted(
         sum(each["rows"] for each in group), "footprint" if "heights" in group[0] else "row"
     )
     line = f"{rows} of {source}: {roles}." if roles else f"{rows} of {source}."

@@ -11,7 +11,7 @@ from planner.common.errors import InputError
 from planner.formats.tables.fields import Fields, join_rows
 from planner.formats.tables.table import MAX_COLUMNS
 from planner.formats.tables.vocabulary import is_of_neighbours
-from planner.formats.text import check_json_depth
+from planner.formats.text import check_json_depth, too_deep
 
 Record = dict[str, str]
 
@@ -43,8 +43,10 @@ def xml_fields(data: bytes, source: str) -> Fields:
 def _json_values(data: bytes, source: str) -> tuple[list[tuple[int, Any]], int | None]:
     try:
         whole = json.loads(data)
-    except (ValueError, RecursionError):
-        pass
+    except RecursionError as error:
+        raise too_deep(source) from error
+    except ValueError as error:
+        wrong_line = getattr(error, "lineno", 1)
     else:
         if isinstance(whole, dict) and isinstance(whole.get("features"), list):
             whole = whole["features"]
@@ -57,7 +59,9 @@ def _json_values(data: bytes, source: str) -> tuple[list[tuple[int, Any]], int |
         except (ValueError, RecursionError) as error:
             if values and number == len(lines):
                 return values, number
-            raise InputError(f"{source}, line {number}: this is not valid JSON.") from error
+            # If not even the first line is a value, this is one document and not JSON lines.
+            where = f"{source}, line {number if values else wrong_line}"
+            raise InputError(f"{where}: this is not valid JSON.") from error
     return values, None
 
 

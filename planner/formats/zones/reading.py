@@ -4,7 +4,7 @@ import gc
 import math
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -14,7 +14,7 @@ from planner.common import progress
 from planner.common.errors import InputError
 from planner.common.names import unknown_name
 from planner.common.options import option
-from planner.common.wording import counted
+from planner.common.wording import counted, listed
 from planner.formats.registry import read_document
 from planner.formats.zones.limits import Limit, Limits, altitude_range_m
 from planner.formats.zones.placing import place, touches, within_any
@@ -229,16 +229,10 @@ def _tell(summary: ZoneSummary, doubts: dict[str, list[str]]) -> None:
     if not summary.read:
         return
     off_map = f", of which {summary.off_map:,} off the map" if summary.off_map else ""
-    applied = _listed(f"{name[:80]!r} ({limits})" for name, limits in summary.applied)
+    applied = listed([f"{name[:80]!r} ({limits})" for name, limits in summary.applied], _MOST_NAMED)
     progress.note(f"Read {counted(summary.read, 'zone')}{off_map}. Applied: {applied or 'none'}.")
     for reason in dict.fromkeys(reason for _, reason in summary.left_out):
-        names = (repr(name[:80]) for name, own in summary.left_out if own == reason)
-        progress.note(f"Left out, as {reason}: {_listed(names)}.")
+        names = [repr(name[:80]) for name, own in summary.left_out if own == reason]
+        progress.note(f"Left out, as {reason}: {listed(names, _MOST_NAMED)}.")
     for doubt, zones in doubts.items():
-        progress.warn(f"{doubt}: {_listed(repr(name[:80]) for name in zones)}.")
-
-
-def _listed(texts: Iterable[str]) -> str:
-    every = list(texts)
-    more = len(every) - _MOST_NAMED
-    return ", ".join(every[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+        progress.warn(f"{doubt}: {listed([repr(name[:80]) for name in zones], _MOST_NAMED)}.")

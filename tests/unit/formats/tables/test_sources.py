@@ -102,6 +102,12 @@ def test_a_zip_with_bytes_cut_out_is_refused():
         parse_tables(zipped("a.csv", CSV).replace(b"rsrp", b""), "t")
 
 
+@pytest.mark.parametrize("data", [b'[\n{"a": 1},\n{"a": 2,}\n]', b'{"a": 1}\n\n{"a",}\n{"a": 2}'])
+def test_bad_json_is_refused_by_its_line(data):
+    with pytest.raises(InputError, match="line 3: this is not valid JSON"):
+        parse_tables(data, "t")
+
+
 def test_gzip_past_the_limit_or_cut_off_is_refused():
     with pytest.raises(InputError, match="expands to more than 1 MB"):
         parse_tables(gzip.compress(CSV * 100_000), "t", max_bytes=1_000_000)

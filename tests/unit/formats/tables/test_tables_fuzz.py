@@ -120,7 +120,7 @@ def test_damaged_buildings_are_placed_or_refused(pack, tmp_path):
     assert fuzz(read, tmp_path / "buildings", sample, rounds=40)
 
 
-# Each of the next three took hours, as a pattern tried every way to split the text.
+# The next four never end if a pattern tries every way to split the text.
 def test_a_long_number_in_a_header_gives_it_no_role():
     assert Header("1" * 70 + " x value").rank("x") is None
     assert Header("x 25832").rank("x")
