@@ -29,7 +29,7 @@ from planner.maps.windows import Windows
 
 LAYER_MATCH_M = 0.001  # A height this near to a layer's names that layer.
 BAND_CELLS = 4_000_000
-CHUNK = 256  # The side of a map file's chunks. Bands end at their edges, so each is read once.
+CHUNK = 256  # The usual side of a map file's chunks. Bands end at their edges.
 
 NONE: Indices = frozenset()
 
@@ -204,7 +204,7 @@ class MapData:
         return layer
 
     def bands(self, multiple_of: int = 1) -> list[slice]:
-        """Cut the rows into bands that are small enough to hold as floats."""
+        """Cut the rows into bands that are small enough to hold in memory."""
         rows = max(BAND_CELLS // self.grid.columns, 1)
         rows = max(rows // CHUNK, 1) * CHUNK if rows > CHUNK // 4 else rows
         return spans(0, self.grid.rows, max(rows // multiple_of, 1) * multiple_of)

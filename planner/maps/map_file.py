@@ -1,6 +1,40 @@
-"""The map file: HDF5, laid out as docs/reference/maps.md describes."""
+"""The map file: HDF5 1.10 or later, with checksums on every dataset.
+
+The attribute `format` is "planner-radio-map", and `format_version` is the oldest format that holds
+the map. Format 2 adds the ground, named masts and the strongest stations. The datasets are:
+
+    header             JSON as bytes, with the keys below
+    buildings          JSON as bytes: a list of `name`, `height_m` and `rings`, lists of [x, y]
+    signal/N           the window of station N (from 0) as [layer, row, column], if it has data
+    strongest/signal   in place of `signal/N`, with `strongest/station` and `strongest/rest`: the
+                       arrays that `Strongest` describes
+    ground             the elevation model's samples in metres, as [row, column]
+
+Rows rise with y, and NaN is no data or a void. The keys of the header are:
+
+    unit               the stored unit
+    grid               `columns`, `rows`, `cell_size_m`, and the lower-left corner `x_m`, `y_m`
+    heights_m          the layers' heights above the ground, rising
+    crs                the place on Earth, in a form that PROJ reads, or null
+    dtype              "float32" or "float64"; see `precision` for what a float32 stands for
+    stations           each one's `name`, `signal_range`, `mast` and `mast_m` as in `Station`, and
+                       its window: the first `row` and `column`, and how many `rows` and `columns`
+    best_server_only   whether each station keeps only the cells that it serves
+    made_by            how the map was made: `command`, and that command's own keys
+    terrain            `transform`, `map_crs`, `sources` and `credit` as in `Terrain`, or null
+    strongest          `ranks` and `masts`, or null
+    content_hash       a SHA-256 of the grid, unit, heights, CRS, buildings, signals, ground and
+                       named masts
+
+A file of format 1 may lack `mast`, `terrain` and `strongest`. The ground stays in the elevation
+model's own coordinate system, `transform.crs`, where null means the map's metres and longitudes may
+run past 180°. With u = column + 0.5 and v = row + 0.5, a sample lies at
+
+    x + u * dx + v * x_per_row,    y + u * y_per_column + v * dy
+"""
 
 import json
+import math
 import os
 import time
 from collections.abc import Iterator
@@ -27,10 +61,12 @@ from planner.maps.terrain import Terrain
 
 FORMAT = "planner-radio-map"
 FORMAT_VERSION = 2
+MAX_JSON_BYTES = 1_000_000_000  # Of the header, and of the buildings.
 
 # Inflating is slower than planning, so only maps with few values are compressed. So are the
 # indices of stations, which shrink to a small part.
 _MAX_COMPRESSED_VALUES = 4_000_000
+_MAX_PADDING = 0.03  # The share by which chunks may reach past a dataset's edge.
 # Each station has a cache of chunks, by default of 8 MB since HDF5 2.0.
 _CACHE_BYTES = 1 << 20
 # Two writes within one tick of the system's clock leave a file with the same times.
@@ -204,11 +240,11 @@ class _OpenFile:
     def _terrain(self) -> Terrain | None:
         if not (entry := self._header.get("terrain")):
             return None
-        transform, samples = GeoTransform(**entry["transform"]), self.file["ground"][:]
-        if samples.shape != (transform.rows, transform.columns):
+        transform, ground = GeoTransform(**entry["transform"]), self.file["ground"]
+        if ground.shape != (transform.rows, transform.columns):
             raise _damaged(self.path)
         return Terrain(
-            samples, transform, entry["map_crs"], tuple(entry["sources"]), entry["credit"]
+            ground[:], transform, entry["map_crs"], tuple(entry["sources"]), entry["credit"]
         )
 
     @contextmanager
@@ -278,12 +314,19 @@ def _create_dataset(
         key,
         like.shape,
         like.dtype,
-        chunks=(*[1] * len(planes), min(CHUNK, rows), min(CHUNK, columns)),
+        chunks=(*[1] * len(planes), _chunk_side(rows), _chunk_side(columns)),
         fillvalue=-1 if holds_indices else np.nan,
         fletcher32=True,
         compression=(4 if is_small else 1 if holds_indices else None),  # A level of gzip.
         shuffle=is_small or holds_indices,
     )
+
+
+def _chunk_side(side: int) -> int:
+    """Return `CHUNK`, or a side that divides more evenly: HDF5 stores the last chunk whole."""
+    count = math.ceil(side / CHUNK)
+    is_snug = count > 1 and count * CHUNK <= (1 + _MAX_PADDING) * side
+    return CHUNK if is_snug else math.ceil(side / count)
 
 
 def _header(map_data: MapData, content_hash: str) -> dict[str, Any]:
@@ -394,6 +437,8 @@ def _write_json(file: h5py.File, key: str, value: object) -> None:
 
 
 def _read_json(file: h5py.File, key: str) -> Any:
+    if file[key].nbytes > MAX_JSON_BYTES:
+        raise InputError(f"{file.filename} has more than {MAX_JSON_BYTES:,} bytes in its {key}.")
     return json.loads(file[key][:].tobytes())
 
 

@@ -38,7 +38,8 @@ class Strongest:
     in the map's unit, or NaN if there are none. On a map of SINR it bounds each of them from above.
 
     It answers `MapData`'s questions, which that class describes. A station that was not kept
-    counts as silent, so no answer is stronger than the truth.
+    counts as silent, so no answer is stronger than the truth. Six ranks take 40 bytes a cell and
+    layer in memory, and about 30 in a file.
     """
 
     signal: RawArray

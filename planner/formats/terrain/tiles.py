@@ -1,8 +1,8 @@
 """Joining the tiles of elevation models into one lattice of samples, with no seam between them.
 
 The finest tile gives the lattice. Dividing its steps changes no bilinear surface, so tiles whose
-samples all fall on a divided lattice are joined exactly. Any other tile is resampled at a third of
-its spacing or less, and then lifted wherever that shaved a ridge.
+samples all fall on a divided lattice, as those of 1″, 1.5″ and 3″ do, are joined exactly. Any other
+tile is resampled at a third of its spacing or less, and then lifted wherever that shaved a ridge.
 """
 
 import math

@@ -59,6 +59,21 @@ def test_the_layout_is_the_documented_one_with_a_window_for_each_station(saved):
     assert (first["row"], first["column"]) == (1, 250)
 
 
+def test_chunks_do_not_swell_a_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("planner.maps.map_file._MAX_COMPRESSED_VALUES", 0)
+    signal = np.random.default_rng(0).uniform(-99, -60, (257, 1100)).astype(np.float32)
+    RadioMap.from_array(signal, unit="dbm", cell_size_m=5).save(tmp_path / "a.h5")
+    assert (tmp_path / "a.h5").stat().st_size < 1.03 * signal.nbytes
+    with open_map(tmp_path / "a.h5") as radio_map:
+        assert_array_equal(radio_map.best_signal(), signal)
+
+
+def test_a_swollen_header_is_refused(saved, monkeypatch):
+    monkeypatch.setattr("planner.maps.map_file.MAX_JSON_BYTES", 100)
+    with pytest.raises(InputError, match="more than 100 bytes in its header"):
+        open_map(saved)
+
+
 def test_a_notebook_can_have_the_file_open_in_h5py_too(saved):
     with h5py.File(saved), open_map(saved) as radio_map:
         assert radio_map.unit == "dbm"
