@@ -4,7 +4,9 @@ This is the maps' only use of pyproj, which is imported when first needed.
 """
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
@@ -25,6 +27,14 @@ MAX_SCALE_ERROR = 0.002
 _MAX_TURN_DEGREES = 10
 # Farther from its centre, the azimuthal projection stretches lengths by more than that.
 MAX_REACH_M = 700_000
+
+# How PROJ strings, WKT, PROJJSON and GDAL name a file, such as a grid of datum shifts.
+_NAMES_A_FILE = re.compile(
+    r'(?i)(grids?|init|file|model)\s*=(?!\s*(@null|epsg:\d+)(?![^\s"]))'
+    r"|parameterfile|proj4_grids|geoid_?model|dict:|\\u00[2-7]"
+    r"|(difference|model|offset|translation|grid) file"
+)
+_PATH_SEPARATOR = re.compile(r"\\|/(?! )")  # A slash with a space after it is in "WGS 84 / UTM".
 
 
 def check_latlon(lat: float, lon: float, keyword: str | None = None) -> None:
@@ -89,6 +99,18 @@ def parse_crs(text: str) -> "CRS":
     return crs
 
 
+def check_self_contained(crs: str, source: object) -> None:
+    """Refuse a file's coordinate system if it gives the path or address of another file.
+
+    PROJ would open that. A bare name is allowed, since it is sought only among PROJ's own data.
+    """
+    if _NAMES_A_FILE.search(crs) and _PATH_SEPARATOR.search(crs):
+        raise InputError(
+            f"{source} has a coordinate system that refers to another file, which is never opened. "
+            "Export it in a system that has an EPSG code."
+        )
+
+
 @lru_cache(maxsize=64)
 def is_in_degrees(crs: str | None) -> bool:
     """Say whether x and y are longitude and latitude."""
@@ -131,11 +153,27 @@ def is_in_true_metres(crs: str, lon: Floats, lat: Floats) -> bool:
 def _transform(
     source: str, target: str, x: ArrayLike, y: ArrayLike, direction: str = "FORWARD"
 ) -> tuple[Floats, Floats]:
-    # One point is added, because pyproj takes an array of one for a scalar.
-    new_x, new_y = _pyproj_transformer(source, target).transform(
-        np.append(x, 0.0), np.append(y, 0.0), direction=direction
-    )
+    with _offline():
+        # One point is added, because pyproj takes an array of one for a scalar.
+        new_x, new_y = _pyproj_transformer(source, target).transform(
+            np.append(x, 0.0), np.append(y, 0.0), direction=direction
+        )
     return new_x[:-1].reshape(np.shape(x)), new_y[:-1].reshape(np.shape(y))
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """Keep PROJ from downloading grids of datum shifts, as it does where PROJ_NETWORK is on."""
+    from pyproj import network
+
+    if not network.is_network_enabled():
+        yield
+        return
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(True)
 
 
 @lru_cache(maxsize=64)

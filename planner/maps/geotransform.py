@@ -19,6 +19,7 @@ MAX_JITTER = 0.06
 # How far, in cells, pixels may lie from the map's cells and still be taken as they are.
 _ALIGNED = 0.01
 _MAX_SPLIT = 8  # By default, a very oblong pixel becomes no more cells than this.
+_FARTHEST = 1e15  # In any unit. Within this bound, no arithmetic on pixels overflows.
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,10 @@ class GeoTransform:
     y_per_column: float = 0.0
 
     def __post_init__(self) -> None:
-        area = self._steps.determinant
-        if not (math.isfinite(self.x + self.y + area) and area):
-            raise InputError("The cells have no size, or a size or place that is not a number.")
+        numbers = self.x, self.y, self.dx, self.dy, self.x_per_row, self.y_per_column
+        is_bounded = all(abs(each) < _FARTHEST for each in numbers)
+        if not (is_bounded and abs(self._steps.determinant) > _FARTHEST**-2):
+            raise InputError("The cells have no size, or an impossible size or place.")
 
     @property
     def is_upright(self) -> bool:

@@ -1,6 +1,8 @@
 """Joining rasters, each from one file or one solver run, into one map.
 
-Resampling is not left to GDAL, whose minimum skips missing pixels and so would invent coverage.
+Where pixels are not the map's cells, a cell takes the weakest pixel that its bounding box overlaps,
+after the unit is converted. It has no data if any of them has none or lies outside the raster. This
+is not left to GDAL, whose minimum skips missing pixels and so would invent coverage.
 """
 
 import math
@@ -25,6 +27,7 @@ from planner.maps.geotransform import (
 )
 from planner.maps.grid import Grid, shifted
 from planner.maps.map_data import MapData, check_heights, check_station_count
+from planner.maps.masts import Masts, mast_name
 from planner.maps.precision import Floats, Ints, Signal, as_decimal
 from planner.maps.station import Station
 
@@ -87,6 +90,8 @@ def mosaic(
     check_station_count(len(layers))
     stations = tuple(_stacked([own.get(height) for height in heights_m]) for own in layers.values())
     check_values(sum(math.prod(station.shape) for station in stations))
+    if any(transform.crs != crs for transform in transforms):
+        stations = _without_positions(stations)
     return MapData(grid, rasters[0].unit, heights_m, stations, crs)
 
 
@@ -151,6 +156,16 @@ def _stacked(layers: Sequence[tuple[Station, int] | None]) -> Station:
     return Station(name, read, shape, dtype, (min(ends), max(ends)), south, west, mast_m)
 
 
+def _without_positions(stations: tuple[Station, ...]) -> tuple[Station, ...]:
+    """Drop the masts' positions, which are not in the map's metres, but keep who shares a mast."""
+    masts = Masts.of(stations)
+    names = [masts.names[index] for index in masts.of_station]
+    return tuple(
+        replace(station, mast_m=None, mast=None if name == mast_name(station) else name)
+        for station, name in zip(stations, names, strict=True)
+    )
+
+
 def _resampled(station: Station, transform: GeoTransform, grid: Grid, crs: str | None) -> Station:
     """Return a station whose window is in `transform`'s pixels as one on `grid`, read on demand."""
     if grid.cell_size_m > MAX_PIXELS_A_SIDE * pixel_sides_m(transform, crs)[0]:
@@ -174,7 +189,7 @@ def _resampled(station: Station, transform: GeoTransform, grid: Grid, crs: str |
             shape,
             row=rows.start,
             column=columns.start,
-            mast_m=station.mast_m if transform.crs == crs else None,
+            mast_m=station.mast_m,
             advance=advance,
         )
 

@@ -24,12 +24,14 @@ FUZZ = 1e-6
 
 Bounds = tuple[float, float, float, float]  # West, south, east and north.
 
-_LEAST_MARK = 32_766  # As ±9999 is, any value this far from 0 is a file's mark for a void.
+# Files mark a void with one of these, or with any value as far from 0 as `_LEAST_MARK`.
+_VOID_MARKS = (-999, -9999, 9999)
+_LEAST_MARK = 32_766
 _BAND_POINTS = 250_000
 _PROBES = 400  # How many points a side are tried, to tell how much of an area has ground.
 _STRAIGHT_M = 500  # A projection bends a line of this length by millimetres.
 _MARGIN = 2  # Samples that are kept beyond an area, so that its edge has neighbours.
-# A projection is so smooth that a polynomial through this many points a side follows it.
+# A projection is interpolated by a polynomial through this many points a side.
 _KNOTS = 8
 
 
@@ -141,7 +143,7 @@ class Terrain:
         return lowest, highest
 
     def covers(self, bounds_m: Bounds) -> bool:
-        """Say, cheaply, whether the ground is surely known all over an area."""
+        """Say whether the ground is known all over an area. A void just outside it counts too."""
         column, row = self.pixels(*outlines(np.array([bounds_m]), 64))
         if np.isnan(self.surface(column, row)).any():
             return False
@@ -203,7 +205,7 @@ def as_elevations(values: NDArray[Any], source: str, remedy: str) -> NDArray[np.
     """Return a copy as floats, with NaN for masked values and for the usual marks of a void."""
     dtype = np.float64 if values.dtype == np.float64 else np.float32
     elevations: NDArray[Any] = np.array(np.ma.getdata(values), dtype, order="C")
-    is_mark = ~(np.abs(elevations) < _LEAST_MARK) | (np.abs(elevations) == 9999)
+    is_mark = ~(np.abs(elevations) < _LEAST_MARK) | np.isin(elevations, _VOID_MARKS)
     elevations[is_mark | np.ma.getmaskarray(values)] = np.nan
     if (elevations > HIGHEST_M).any():
         raise InputError(

@@ -4,6 +4,7 @@ The text is checked here before GDAL reads it, because GDAL takes any word for 0
 perfect coverage, and ignores surplus values.
 """
 
+import math
 import re
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,13 +14,14 @@ import rasterio
 from rasterio.io import MemoryFile
 
 from planner.common.errors import InputError
-from planner.common.options import option
 from planner.formats import text
 from planner.formats.maps.geotiff import read_dataset, through_gdal
 from planner.formats.maps.raw_map import ImportOptions, RawMap
 from planner.formats.tables.values import seems_cut
+from planner.maps.crs import check_self_contained
 
 MAX_BYTES = 1_000_000_000
+MAX_PRJ_BYTES = 100_000
 
 _NUMBER = rb"[+-]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?|nan|inf)"
 _HEADER_LINE = re.compile(
@@ -32,10 +34,7 @@ _NO_DATA = b"-9999"
 
 def read(path: Path, options: ImportOptions, resources: ExitStack) -> RawMap:
     """Read a grid as a radio map."""
-    prj = prj_of(path) if options.crs is None else None
-    dataset = open_grid(path, prj, resources)
-    if prj and not dataset.crs:
-        raise InputError(f"{prj} names no coordinate system. Give it with {option('crs')}.")
+    dataset = open_grid(path, prj_of(path) if options.crs is None else None, resources)
     with through_gdal(path):
         return read_dataset(dataset, path, options)
 
@@ -67,11 +66,15 @@ def open_grid(
         # In memory, GDAL sees these two files and no others.
         grid = resources.enter_context(MemoryFile(data, filename="grid.asc"))
         if prj:
-            wkt = text.read_text(prj, max_bytes=100_000).encode()
+            wkt = text.read_text(prj, max_bytes=MAX_PRJ_BYTES)
+            check_self_contained(wkt, prj)
             folder = grid.name.split("/")[-2]
-            resources.enter_context(MemoryFile(wkt, dirname=folder, filename="grid.prj"))
+            resources.enter_context(MemoryFile(wkt.encode(), dirname=folder, filename="grid.prj"))
         dataset = rasterio.open(grid.name, driver="AAIGrid", DATATYPE="Float64")
-        return resources.enter_context(dataset)
+        resources.enter_context(dataset)
+        if prj and not dataset.crs:
+            raise InputError(f"{prj} names no coordinate system. Export the grid again.")
+    return dataset
 
 
 def _size(header: dict[str, bytes], line: int) -> int:
@@ -83,6 +86,12 @@ def _size(header: dict[str, bytes], line: int) -> int:
             f"line {line}: the header ends too soon. An ESRI ASCII grid needs ncols, nrows, "
             "xllcorner, yllcorner and cellsize, each with a number."
         )
+    for key, value in header.items():
+        lowest = (
+            -math.inf if key.startswith(("xll", "yll")) else 0
+        )  # Only the corner may be negative.
+        if key != "nodata_value" and not lowest < float(value) < math.inf:
+            raise InputError(f"The header's {key} cannot be {value[:20].decode()}.")
     return int(counts[0]) * int(counts[1])
 
 

@@ -1,9 +1,13 @@
 """GeoTIFF, and other rasters that rasterio opens: bands, no data, scale and offset, and CRS."""
 
+import html
 import math
+import os
+import re
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -31,13 +35,16 @@ from planner.formats.registry import TIFF_MARKS
 from planner.formats.tables.values import unit_named
 from planner.formats.tables.vocabulary import is_best_server, quantity_of
 from planner.maps.arrays import split_stations
+from planner.maps.crs import check_self_contained
 from planner.maps.geotransform import GeoTransform
 
 MAX_BANDS = 1_000
+MAX_AUX_BYTES = 50_000_000
 
 # GDAL would otherwise keep a twentieth of the machine's memory in blocks.
 _CACHE_BYTES = 200_000_000
 _MAX_BLOCK_VALUES = 500_000_000
+_LISTED_BY_GDAL = 1_000  # The default of GDAL_READDIR_LIMIT_ON_OPEN.
 # In a file that declares no value for no data, these are masked before scaling disguises them.
 USUAL_MARKS = (-9999, -32768, -32767, 32767, 65535)
 
@@ -53,11 +60,7 @@ def open_geotiff(path: Path, resources: ExitStack) -> Any:
     """Open a local GeoTIFF, with GDAL's GTiff driver alone."""
     # An absolute path cannot be taken for a URL or for one of GDAL's prefixes.
     path = path.absolute()
-    # GDAL opens masks and overviews beside the file with any driver, and some drivers fetch URLs.
-    sidecars = {f"{path.name}{suffix}".lower() for suffix in (".msk", ".ovr", ".msk.ovr")}
-    for other in path.parent.iterdir():
-        if other.name.lower() in sidecars and not text.read_head(other).startswith(TIFF_MARKS):
-            raise InputError(f"{other} belongs to the GeoTIFF, but is no TIFF. Move it away.")
+    _check_sidecars(path)
     with through_gdal(path):
         dataset = resources.enter_context(rasterio.open(path, driver="GTiff"))
         if "OVERVIEW_FILE" in map(str.upper, dataset.tags(ns="OVERVIEWS")):
@@ -117,11 +120,16 @@ class Bands:
         depth = dataset.count if dataset.interleaving == Interleaving.pixel else 1
         if depth * math.prod(dataset.block_shapes[0]) > _MAX_BLOCK_VALUES:
             raise InputError("The raster is stored as one huge block. Export it again, tiled.")
+        scales, offsets = (
+            np.take(each, np.subtract(bands, 1)) for each in (dataset.scales, dataset.offsets)
+        )
+        if not (scales.all() and np.isfinite([scales, offsets]).all()):
+            raise InputError("The raster's scale is 0, or its scale or offset is not a number.")
         options = options or ImportOptions()
         self.shape: tuple[int, ...] = (len(bands), dataset.height, dataset.width)
         kind = dataset.dtypes[0]
         self.dtype: np.dtype[Any] = np.dtype("complex64" if "complex" in kind else kind)
-        self._dataset, self._bands, self._path, self._request = dataset, bands, path, options
+        self._dataset, self._bands, self._path, self._options = dataset, bands, path, options
         self._alpha_bands = _alpha_bands(dataset)
         if options.scale and kind not in ("uint8", "uint16"):
             raise InputError(f"{option('scale')} is for grey pictures, and this one holds {kind}.")
@@ -139,11 +147,11 @@ class Bands:
                 is_missing |= dataset.read_masks(band, window=window) == 0
             for alpha in self._alpha_bands:
                 is_missing |= dataset.read(alpha, window=window) == 0
-            for mark in {nodata, self._request.nodata} - {None}:
+            for mark in {nodata, self._options.nodata} - {None}:
                 is_missing |= values == mark
             scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
-            if self._request.scale:
-                values = from_greys(values, self._request)
+            if self._options.scale:
+                values = from_greys(values, self._options)
             elif (scale, offset) != (1, 0):
                 is_missing |= nodata is None and np.isin(values, USUAL_MARKS)
                 values = values.astype(np.float64) * scale + offset
@@ -174,10 +182,36 @@ def transform_of(dataset: Any, crs: str | None) -> tuple[GeoTransform | None, bo
     if not crs and dataset.crs and (dataset.crs.is_projected or dataset.crs.is_geographic):
         code = dataset.crs.to_epsg(confidence_threshold=100)
         crs = f"EPSG:{code}" if code else dataset.crs.to_wkt()
+        check_self_contained(crs, "The raster")
     elif not crs and dataset.crs:  # A site's own grid, which may be in feet.
         a, b, c, d, e, f = (v * dataset.crs.units_factor[1] for v in (a, b, c, d, e, f))
     transform = GeoTransform(dataset.width, dataset.height, c, f, a, e, crs, b, d)
     return (transform, False) if e > 0 else (with_rows_rising(transform), True)
+
+
+def _check_sidecars(path: Path) -> None:
+    """Refuse files beside a GeoTIFF that would lead GDAL to other files, or to the network."""
+    rasters = [path.name + suffix for suffix in ("", ".msk", ".MSK", ".ovr", ".OVR", ".msk.ovr")]
+    names = {*rasters[1:], *(f"{name}.aux.xml" for name in rasters)}
+    # In a small folder GDAL finds these names in any case. A large one it does not list.
+    lowered, listed = set(map(str.lower, names)), _first_names_in(path.parent)
+    for name in sorted(names | {name for name in listed if name.lower() in lowered}):
+        other = path.with_name(name)
+        if not os.path.isfile(other):  # noqa: PTH113  Unlike Path's, it takes a name too long.
+            continue
+        if not name.lower().endswith(".xml"):
+            # GDAL opens masks and overviews with any driver, and some drivers fetch URLs.
+            if not text.read_head(other).startswith(TIFF_MARKS):
+                raise InputError(f"{other} belongs to the GeoTIFF, but is no TIFF. Move it away.")
+        elif other.stat().st_size:
+            xml = text.read_bytes(other, max_bytes=MAX_AUX_BYTES).decode("latin-1")
+            check_self_contained(html.unescape(re.sub(r"</[\w:.-]+\s*>|/>", " ", xml)), other)
+
+
+def _first_names_in(folder: Path) -> list[str]:
+    with suppress(OSError), os.scandir(folder) as entries:
+        return [entry.name for entry in islice(entries, _LISTED_BY_GDAL)]
+    return []
 
 
 def _alpha_bands(dataset: Any) -> list[int]:

@@ -3,8 +3,8 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,8 +25,7 @@ from planner.common.options import (
     option,
     refusal,
 )
-from planner.formats import text
-from planner.formats.maps.raw_map import ImportOptions, RawMap, heights_of
+from planner.formats.maps.raw_map import ImportOptions, RawMap, heights_of, naming_file
 from planner.formats.registry import format_of, reader_of
 from planner.formats.tables.options import (
     ColumnNames,
@@ -293,7 +292,7 @@ def _read_files(
         file_options = options
         if options.heights_m and _is_by_height(paths, options):
             file_options = replace(options, heights_m=options.heights_m[n : n + 1])
-        with _naming_file(paths[n]), ExitStack() as opened:
+        with naming_file(paths[n]), ExitStack() as opened:
             raw_map = reader_of(formats[n])(sources[n], file_options, opened)
             check_values(values + sum(math.prod(raw.shape) for raw in raw_map.stations))
             raster = _raster(paths[n], raw_map, file_options)
@@ -314,20 +313,6 @@ def _read_files(
             )
     _check_shapes(paths, raw_maps, rasters, options)
     return raw_maps, rasters
-
-
-@contextmanager
-def _naming_file(path: Path) -> Iterator[None]:
-    """Put the file's name in every refusal that lacks it."""
-    try:
-        yield
-    except InputError as error:
-        if str(error).startswith((f"{path} ", f"{path},", f"{path}:")):
-            raise
-        joint = ", " if str(error).startswith("line ") else ": "
-        raise InputError(f"{path}{joint}{error}") from error
-    except OSError as error:
-        raise text.unreadable(path, error) from error
 
 
 def _raster(path: Path, raw_map: RawMap, options: ImportOptions) -> Raster:

@@ -1,5 +1,7 @@
 """NetCDF: the classic format, and version 4, which is HDF5. Dimensions tell an array's axes."""
 
+import io
+import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -8,7 +10,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from planner.common.errors import InputError
 from planner.common.options import option
@@ -17,7 +19,7 @@ from planner.formats.maps.raw_map import ImportOptions, RawMap, closed
 from planner.formats.maps.variables import choose_signal, read_variables
 from planner.formats.tables.values import split_unit, unit_named
 from planner.formats.tables.vocabulary import TO_METRES, Header
-from planner.maps.crs import parse_crs
+from planner.maps.crs import check_self_contained, parse_crs
 from planner.maps.map_file import is_map_file, open_hdf5
 from planner.maps.precision import as_decimal
 from planner.maps.station import RawArray
@@ -25,14 +27,18 @@ from planner.maps.station import RawArray
 MAX_CLASSIC_BYTES = 2_000_000_000
 
 # Between them, SciPy and h5py raise all of these for a damaged file.
-_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError, MemoryError)
+_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError)
 _CACHE_BYTES = 64_000_000
 _MAX_VARIABLES = 10_000
 _MAX_COORDINATES = 10_000_000
 _ATTRIBUTES = (
-    *("units", "standard_name", "axis", "scale_factor", "add_offset", "_FillValue"),
-    *("missing_value", "grid_mapping", "crs_wkt", "spatial_ref", "NAME"),
+    *("units", "standard_name", "axis", "scale_factor", "add_offset", "_Unsigned"),
+    *("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"),
+    *("grid_mapping", "crs_wkt", "spatial_ref", "NAME"),
 )
+# What NetCDF writes where nothing was written, unless `_FillValue` says otherwise. Bytes have no
+# such mark, and those of the wider types are too large to be taken for signals.
+_DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
 # For each role that a dimension may have, the axis that it is.
 _AXES = {"lon": "x", "lat": "y", "x": "x", "y": "y", "height": "height", "altitude": "height"}
 _AXES |= dict.fromkeys(("station", "transmitter", "site", "cell", "sector", "pci"), "station")
@@ -62,6 +68,7 @@ def read(path: Path, options: ImportOptions, resources: ExitStack) -> RawMap:
         named["unit"] = np.array(unit)
     mapping = variables.get(signal.text("grid_mapping"))
     if mapping and (crs := mapping.text("crs_wkt") or mapping.text("spatial_ref")):
+        check_self_contained(crs, path)
         named["crs"] = np.array(crs)
     else:
         crs = ""
@@ -76,7 +83,7 @@ def read(path: Path, options: ImportOptions, resources: ExitStack) -> RawMap:
 
 @dataclass(frozen=True)
 class _Variable:
-    """An array as it is meant: unpacked, and NaN where it is filled. It lacks `dropped` axes."""
+    """An array as it is meant: unpacked, and NaN where it is not valid. It lacks `dropped` axes."""
 
     path: Path
     values: Any
@@ -110,16 +117,39 @@ class _Variable:
             raise text.damaged(self.path) from error
 
     def _unpacked(self, stored: NDArray[Any]) -> NDArray[Any]:
+        fill = self._numbers("_FillValue", _DEFAULT_FILLS.get(stored.dtype.name, []))
+        is_filled = np.isin(stored, fill) | np.isin(stored, self._numbers("missing_value", []))
+        stored = self._with_true_sign(stored)
         values = stored.astype(np.promote_types(stored.dtype, np.float32))
         if {"scale_factor", "add_offset"} & self.attributes.keys():
             scale, offset = (
-                float(str(np.ravel(self.attributes.get(name, default))[0]))
+                float(str(self._numbers(name, default)[0]))
                 for name, default in (("scale_factor", 1), ("add_offset", 0))
             )
             values = np.asarray(stored.astype(np.float64) * scale + offset).astype(values.dtype)
-        for name in ("_FillValue", "missing_value"):
-            values[np.isin(stored, self.attributes.get(name, []))] = np.nan
+        ends = self._numbers("valid_range", (-np.inf, np.inf))
+        for name, end, is_beyond in (("valid_min", 0, np.less), ("valid_max", 1, np.greater)):
+            limit = self._with_true_sign(self._numbers(name, ends[end]))[0]
+            # A limit should be in the packed type, but some files give it unpacked.
+            is_unpacked = limit.dtype.kind == "f" and stored.dtype.kind != "f"
+            is_filled |= is_beyond(values if is_unpacked else stored, limit)
+        values[is_filled] = np.nan
         return values
+
+    def _numbers(self, attribute: str, default: ArrayLike) -> NDArray[Any]:
+        return np.ravel(self.attributes.get(attribute, default))
+
+    def _with_true_sign(self, stored: NDArray[Any]) -> NDArray[Any]:
+        """The classic format has only signed integers, and marks those that are meant unsigned."""
+        is_unsigned = self.text("_Unsigned").lower() == "true"
+        return stored.view(stored.dtype.str.replace("i", "u")) if is_unsigned else stored
+
+
+class _BoundedReader(io.BufferedReader):
+    """SciPy asks for as many bytes as the header says, and Python allocates them before reading."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(size and min(size, os.fstat(self.fileno()).st_size))
 
 
 def _classic(path: Path) -> dict[str, _Variable]:
@@ -129,7 +159,7 @@ def _classic(path: Path) -> dict[str, _Variable]:
         raise InputError(f"{path} is in the format CDF-5. Save it as NetCDF-4.")
     if path.stat().st_size > MAX_CLASSIC_BYTES:
         raise text.too_large(str(path), MAX_CLASSIC_BYTES)
-    with path.open("rb") as stream, netcdf_file(stream, mmap=False) as file:
+    with _BoundedReader(io.FileIO(path)) as stream, netcdf_file(stream, mmap=False) as file:
         return {
             name: _Variable(path, each.data, each.dimensions, _attributes(vars(each)))
             for name, each in file.variables.items()
@@ -182,7 +212,9 @@ def _coordinates(
             named["station_names"] = _names(values)
         elif values.dtype.kind == "f":
             unit = unit_named(variable.text("units")) or split_unit(dimension)[1]
-            is_own_foot = role in "xy" and crs and "foot" in parse_crs(crs).axis_info[0].unit_name
+            is_own_foot = (
+                role in ("x", "y") and crs and "foot" in parse_crs(crs).axis_info[0].unit_name
+            )
             factor = 1 if is_own_foot else TO_METRES.get(unit, 1)
             key = "heights" if _AXES[role] == "height" else role
             named[key + "_m" * (role not in ("lat", "lon"))] = as_decimal(values) * factor

@@ -1,4 +1,7 @@
-"""NumPy's .npy and .npz, read a tile at a time and never through pickle."""
+"""NumPy's .npy and .npz, read a tile at a time and never through pickle.
+
+A large compressed array in an .npz is first unpacked into the temporary folder.
+"""
 
 import io
 import math
@@ -23,7 +26,7 @@ from numpy.typing import NDArray
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.formats import text
-from planner.formats.archives import open_zip
+from planner.formats.archives import open_zip, read_member
 from planner.formats.maps.raw_map import ImportOptions, RawMap
 from planner.formats.maps.variables import read_array, read_variables
 
@@ -162,7 +165,7 @@ class _Member:
         header = self._header
         if self._info.file_size <= _MAX_HELD_BYTES:
             with _opened(self._path) as archive:
-                data = archive.read(self._info)
+                data = read_member(archive, self._info)
             if len(data) < header.file_size:
                 raise text.damaged(self._info.filename)
             values = np.frombuffer(data, self.dtype, math.prod(self.shape), header.size)

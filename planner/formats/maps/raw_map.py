@@ -1,11 +1,14 @@
 """A map as one file gives it, and what the names of its columns, arrays and bands say about it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from planner.common.errors import InputError
 from planner.common.options import option
+from planner.formats import text
 from planner.formats.tables.options import TableOptions
 from planner.formats.tables.values import split_unit, unit_named
 from planner.formats.tables.vocabulary import quantity_of
@@ -53,6 +56,20 @@ class RawMap:
     unit: str | None = None
     is_named: bool = False
     best_server_only: bool = False
+
+
+@contextmanager
+def naming_file(path: Path) -> Iterator[None]:
+    """Put the file's name in every refusal that lacks it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((f"{path} ", f"{path},", f"{path}:", f"{path.name} ")):
+            raise
+        joint = ", " if str(error).startswith("line ") else ": "
+        raise InputError(f"{path}{joint}{error}") from error
+    except OSError as error:
+        raise text.unreadable(path, error) from error
 
 
 def closed(path: Path) -> InputError:

@@ -17,7 +17,7 @@ from planner.formats.maps.raw_map import ImportOptions, RawMap, signal_unit, wit
 from planner.formats.tables.values import name_key
 from planner.formats.tables.vocabulary import is_best_server
 from planner.maps.arrays import RawStation, axes_of, split_stations
-from planner.maps.crs import WGS84
+from planner.maps.crs import WGS84, check_self_contained
 from planner.maps.geotransform import GeoTransform, transform_of_centres
 from planner.maps.map_data import check_station_count
 from planner.maps.precision import as_decimal
@@ -138,7 +138,8 @@ class _Metadata:
 
     def coordinates(self) -> tuple[NDArray[Any] | None, NDArray[Any] | None, str | None]:
         """Return the cells' x and y, as vectors or as [row, column], and their CRS."""
-        crs = "".join(self.texts("crs")[:1]) or None
+        if crs := "".join(self.texts("crs")[:1]) or None:
+            check_self_contained(crs, "The file")
         if (centres := self._centres()) is not None:
             return centres[0, ..., 0], centres[0, ..., 1], crs
         for roles, system in ((("x", "y"), crs), (("lon", "lat"), WGS84)):

@@ -17,12 +17,16 @@ from planner.formats.terrain.dem_files import FOOT_M, DemFile, advice_on_units, 
 from planner.formats.terrain.tiles import check_samples, joined
 from planner.maps.crs import WGS84, is_in_degrees, require_place, transformer
 from planner.maps.geotransform import GeoTransform
+from planner.maps.grid import shifted, spans
 from planner.maps.map_data import MapData
 from planner.maps.precision import Floats, Signal
 from planner.maps.terrain import Bounds, Terrain, as_elevations, outlines, window_round
 
 Sources = PathLike | Sequence[PathLike]
 
+SPACINGS_M = (0.001, 500_000)  # The least and the greatest distance between samples.
+
+_BAND_SAMPLES = 1_000_000
 _STATED_UNITS_M = {"m": 1.0, "ft": FOOT_M}
 _LOWEST_LAND_M = -500  # The shore of the Dead Sea is at -430 m.
 _SUSPECT_BELOW_M = -50
@@ -44,19 +48,17 @@ def read_terrain(
     """
     land: list[Terrain] = []
     sea: list[Terrain] = []
-    elsewhere: list[DemFile] = []
+    elsewhere: list[tuple[str, GeoTransform]] = []
+    count = 0
     with progress.task("Reading the ground"):
         for dem in _all_files(sources, crs, reach_m or bounds_m):
-            placed = replace(dem, transform=_placed(dem, crs, bounds_m))
-            if not any(_windows(placed.transform, crs, bounds_m)):
-                elsewhere.append(placed)
-            for transform, rows, columns in _windows(placed.transform, crs, reach_m or bounds_m):
-                cut = transform.cut_to(rows, columns)
-                check_samples(cut.rows * cut.columns + sum(t.samples.size for t in land + sea))
-                samples, credit = _elevations(dem, rows, columns), copernicus.credit(dem.name)
-                (sea if dem.is_open_sea else land).append(
-                    Terrain(samples, cut, crs, (dem.name,), credit)
-                )
+            placed = _placed(dem, crs, bounds_m)
+            if not any(_windows(placed, crs, bounds_m)):
+                elsewhere.append((dem.name, placed))
+            for transform, rows, columns in _windows(placed, crs, reach_m or bounds_m):
+                count += (rows.stop - rows.start) * (columns.stop - columns.start)
+                check_samples(count)
+                (sea if dem.is_open_sea else land).append(_tile(dem, transform, rows, columns, crs))
         if not land + sea:
             raise _misses(elsewhere, crs, bounds_m)
         terrain = joined(land, sea)
@@ -133,17 +135,39 @@ def _windows(
             yield moved, *window_round(column, row, (transform.rows, transform.columns))
 
 
+def _tile(
+    dem: DemFile, transform: GeoTransform, rows: slice, columns: slice, crs: str | None
+) -> Terrain:
+    """Return some rows and columns of a raster as ground under a map in `crs`."""
+    samples, cut = _elevations(dem, rows, columns), transform.cut_to(rows, columns)
+    tile = Terrain(samples, cut, crs, (dem.name,), copernicus.credit(dem.name))
+    with np.errstate(invalid="ignore"):
+        is_plausible = (SPACINGS_M[0] <= tile.steps_m) & (tile.steps_m <= SPACINGS_M[1])
+    if not is_plausible.all():
+        raise InputError(
+            f"The samples of {dem.name} are {abs(cut.dx):g} by {abs(cut.dy):g} apart, which is no "
+            "spacing of an elevation model. Is its coordinate system wrong?"
+        )
+    return tile
+
+
 def _elevations(dem: DemFile, rows: slice, columns: slice) -> Signal:
-    samples = as_elevations(dem.read(rows, columns), dem.name, advice_on_units())
+    """Read in bands, so that the samples are in memory only once."""
+    shape, samples = (rows.stop - rows.start, columns.stop - columns.start), np.empty(0)
+    for band in spans(0, shape[0], max(_BAND_SAMPLES // shape[1], 1)):
+        values = dem.read(shifted(band, rows.start), columns)
+        values = as_elevations(values, dem.name, advice_on_units())
+        samples = samples if band.start else np.empty(shape, values.dtype)
+        samples[band] = values
     known = samples[~np.isnan(samples)] if np.fmax.reduce(samples, None) in (254, 255) else None
     if known is not None and known.min() >= 0 and not (known % 1).any():
         progress.warn(f"{dem.name} holds whole numbers up to 255, as a hillshade does. Check it.")
-    if (is_sunk := samples < _LOWEST_LAND_M).any():
+    if np.fmin.reduce(samples, None) < _LOWEST_LAND_M:
         progress.warn(
             f"{dem.name} goes down to {np.nanmin(samples):,.0f} m, lower than any land. What lies "
             f"below {_LOWEST_LAND_M} m is taken as a void."
         )
-        samples[is_sunk] = np.nan
+        samples[samples < _LOWEST_LAND_M] = np.nan
     return samples
 
 
@@ -172,22 +196,24 @@ def _ends_at_a_cliff(sea: Terrain, terrain: Terrain) -> bool:
     return bool(((np.abs(on_m) < 1) & (beyond_m > _CLIFF_M)).any())
 
 
-def _misses(elsewhere: list[DemFile], crs: str | None, bounds_m: Bounds) -> InputError:
+def _misses(
+    elsewhere: list[tuple[str, GeoTransform]], crs: str | None, bounds_m: Bounds
+) -> InputError:
     if not elsewhere:
         return InputError("The elevation model has only voids under the map. Give another.")
-    dem = elsewhere[0]
+    name, transform = elsewhere[0]
     others = f", and {len(elsewhere) - 1:,} more lie elsewhere too" * (len(elsewhere) > 1)
-    x, y = _corners(dem.transform)
+    x, y = _corners(transform)
     # A raster that names no system has been given the map's, which may be the mistake.
-    if dem.transform.crs == crs:
+    if transform.crs == crs:
         own, wanted = _extent(x, y, "x", "y"), _extent(*_outline(crs, crs, bounds_m), "x", "y")
         advice = "If it is in another coordinate system, it must name it, as in a .prj file."
     else:
-        own = _extent(*transformer(dem.transform.crs, WGS84)(x, y), "longitude", "latitude")
+        own = _extent(*transformer(transform.crs, WGS84)(x, y), "longitude", "latitude")
         wanted = _extent(*_outline(crs, WGS84, bounds_m), "longitude", "latitude")
         advice = f"Give the tiles of that area, or {option('terrain', 'copernicus')}."
     return InputError(
-        f"The elevation model does not cover the map: {dem.name} spans {own}{others}, but the map "
+        f"The elevation model does not cover the map: {name} spans {own}{others}, but the map "
         f"spans {wanted}. {advice}"
     )
 

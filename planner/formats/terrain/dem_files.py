@@ -3,14 +3,16 @@
 import gzip
 import math
 import re
+import shutil
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +21,9 @@ from planner.common import progress
 from planner.common.errors import InputError
 from planner.common.options import option
 from planner.formats import text
-from planner.formats.archives import ZIP_MARKS, open_zip
+from planner.formats.archives import ZIP_MARKS, open_zip, read_member
 from planner.formats.maps import esri_ascii, geotiff
+from planner.formats.maps.raw_map import naming_file
 from planner.formats.registry import FORMATS, TIFF_MARKS
 from planner.maps.crs import WGS84
 from planner.maps.geotransform import GeoTransform
@@ -38,6 +41,7 @@ _UNITS_M = {
     r"cm|centimet(er|re)s?": 0.01,
 }
 _SUFFIXES = (".tif", ".tiff", ".hgt", ".hgt.gz", ".asc", ".zip")
+_SIDECARS = (".prj", ".tfw", ".tifw", ".tiffw", ".wld", ".tab", ".aux", ".aux.xml", ".msk")
 # Copernicus, ASTER and ALOS deliver masks, errors and counts beside the elevations.
 _COMPANION = re.compile(r"(?i)^\.|_(edm|flm|hem|wbm|ql\w*|num|att|msk|stk)\.tiff?$")
 _SHADING = re.compile(r"(?i)hill.?shad|shaded")
@@ -101,18 +105,26 @@ def _among(holder: Path, members: Iterator[Iterator[DemFile]]) -> Iterator[DemFi
 def _in_file(path: Path, unit_m: float | None) -> Iterator[DemFile]:
     head = text.read_head(path)
     if head.startswith(ZIP_MARKS):
-        yield from _among(path, _in_zip(path, unit_m))
+        with open_zip(path, str(path), max_bytes=MAX_ZIP_BYTES) as archive:
+            members = {name.lower(): name for name in sorted(archive.namelist())}
+            rasters = (name for name in members.values() if _is_dem(name.rpartition("/")[2]))
+            yield from _among(
+                path, (_in_zip(path, archive, name, members, unit_m) for name in rasters)
+            )
     elif head.startswith(TIFF_MARKS):
         with ExitStack() as resources:
             dataset = geotiff.open_geotiff(path, resources)
             yield _raster(dataset, path, unit_m)
     elif path.name.lower().endswith(".hgt.gz"):
-        size_bytes = int.from_bytes(text.read_bytes(path)[-4:], "little")
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - 4, 0))  # Gzip ends with the unpacked size.
+            size_bytes = int.from_bytes(file.read(), "little")
         yield _hgt(path.name, size_bytes, partial(_gunzipped, path, size_bytes))
     elif path.suffix.lower() == ".hgt":
         yield _hgt(path.name, path.stat().st_size, partial(np.memmap, path, np.uint8, "r"))
     elif FORMATS["esri-ascii"].matches(text.peek(head)):
-        yield _ascii_grid(path, unit_m)
+        with ExitStack() as resources:
+            yield _ascii_grid(path, unit_m, resources)
     elif head.startswith(_PICTURE_MARKS):
         raise _picture(path, "a picture")
     else:
@@ -122,89 +134,89 @@ def _in_file(path: Path, unit_m: float | None) -> Iterator[DemFile]:
         )
 
 
-def _in_zip(path: Path, unit_m: float | None) -> Iterator[Iterator[DemFile]]:
-    with open_zip(path, str(path), max_bytes=MAX_ZIP_BYTES) as archive:
-        sizes = {member.filename: member.file_size for member in archive.infolist()}
-    for member, size_bytes in sorted(sizes.items()):
-        name = Path(member).name
-        if not _is_dem(name) or name.lower().endswith(".zip"):
-            continue
-        if name.lower().endswith(".hgt"):
-            named = name if _CORNER.search(name) else path.name
-            yield iter([_hgt(named, size_bytes, partial(_unzipped, path, member))])
-            continue
-        with tempfile.TemporaryDirectory(prefix="planner-dem-") as folder:
-            for other in sizes:  # The raster, and the .prj or .tfw beside it.
-                if other.startswith(member.rpartition(".")[0] + ".") and not other.endswith("/"):
-                    Path(folder, Path(other).name).write_bytes(_unzipped(path, other))
-            yield _in_file(Path(folder, name), unit_m)
+def _in_zip(
+    path: Path, archive: ZipFile, member: str, members: dict[str, str], unit_m: float | None
+) -> Iterator[DemFile]:
+    """Yield the raster in a member of a zip. `members` has every name under its lower case."""
+    name, stem = Path(member).name, member.rpartition(".")[0]
+    if name.lower().endswith(".hgt"):
+        size_bytes, content = archive.getinfo(member).file_size, partial(_unzipped, path, member)
+        yield _hgt(name if _CORNER.search(name) else path.name, size_bytes, content)
+        return
+    with archive.open(member) as file:
+        if file.read(4).startswith(ZIP_MARKS):  # A zip can be made to hold itself.
+            progress.note(
+                f"Passed over: {name} is a zip within a zip. Unpack {path.name} to use it."
+            )
+            return
+    beside = [f"{start}{suffix}".lower() for start in (stem, member) for suffix in _SIDECARS]
+    with tempfile.TemporaryDirectory(prefix="planner-dem-") as folder:
+        for each in [member, *(members[key] for key in beside if key in members)]:
+            with archive.open(each) as packed, Path(folder, Path(each).name).open("wb") as unpacked:
+                shutil.copyfileobj(packed, unpacked)
+        yield from _in_file(Path(folder, name), unit_m)
 
 
 def _unzipped(path: Path, member: str) -> bytes:
     with open_zip(path, str(path), max_bytes=MAX_ZIP_BYTES) as archive:
-        return archive.read(member)
+        return read_member(archive, member)
 
 
 def _gunzipped(path: Path, size_bytes: int) -> bytes:
     try:
         with gzip.open(path) as file:
-            content = file.read(size_bytes + 1)
+            return file.read(size_bytes + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise text.damaged(path) from error
-    if len(content) != size_bytes:
-        raise text.damaged(path)
-    return content
 
 
 def _hgt(name: str, size_bytes: int, content: Callable[[], Any]) -> DemFile:
     """Describe a square of big-endian metres, whose edges lie on whole degrees."""
     corner = _CORNER.search(name)
-    if not corner or int(corner[2]) > 90 or int(corner[4]) > 180:
+    if not corner or int(corner[2]) > (89 if corner[1] in "Nn" else 90) or int(corner[4]) > 180:
         raise InputError(
             f"{name} has lost its name, which alone says where an .hgt tile lies. Name it for its "
             "south-west corner, as in N43E007.hgt."
         )
     side = math.isqrt(size_bytes // 2)
-    if 2 * side**2 != size_bytes or not 2 <= side <= MAX_HGT_SIDE:
+    # Every real tile has an odd side. A download that stopped at 2 MB or 8 MiB has an even one.
+    if 2 * side**2 != size_bytes or side % 2 == 0 or not 3 <= side <= MAX_HGT_SIDE:
         raise text.damaged(name)
     lat = int(corner[2]) * (1 if corner[1] in "Nn" else -1)
     lon = int(corner[4]) * (1 if corner[3] in "Ee" else -1)
-    step = 1 / (side - 1)
+    step, content = 1 / (side - 1), cache(content)
 
     def read(rows: slice, columns: slice) -> NDArray[Any]:
+        if len(content()) != size_bytes:
+            raise text.damaged(name)
         return np.frombuffer(content(), ">i2").reshape(side, side)[::-1][rows, columns]
 
     transform = GeoTransform(side, side, lon - step / 2, lat - step / 2, step, step, WGS84)
     return DemFile(name, transform, read)
 
 
-def _ascii_grid(path: Path, unit_m: float | None) -> DemFile:
+def _ascii_grid(path: Path, unit_m: float | None, resources: ExitStack) -> DemFile:
     """Describe a grid by its header, so that tiles which lie elsewhere are never parsed."""
     prj = esri_ascii.prj_of(path)
     if unit_m is None and prj:
-        stated = re.search(r"(?i)zunits\s+(feet|meters)", text.read_text(prj, max_bytes=100_000))
+        wkt = text.read_text(prj, max_bytes=esri_ascii.MAX_PRJ_BYTES)
+        stated = re.search(r"(?i)zunits\s+(feet|meters)", wkt)
         unit_m = _unit_named(stated[1], path) if stated else None
 
-    def opened(resources: ExitStack, *, header_only: bool) -> DemFile:
-        try:
+    @cache
+    def opened(*, header_only: bool) -> DemFile:
+        with naming_file(path):
             dataset = esri_ascii.open_grid(path, prj, resources, header_only=header_only)
-        except InputError as error:
-            message = str(error)
-            raise InputError(message if str(path) in message else f"{path}, {message}") from error
-        if prj and not dataset.crs:
-            raise InputError(f"{prj} names no coordinate system. Export the grid again.")
         return _raster(dataset, path, unit_m)
 
-    def read(rows: slice, columns: slice) -> NDArray[Any]:
-        with ExitStack() as resources:
-            return opened(resources, header_only=False).read(rows, columns)
-
-    with ExitStack() as resources:
-        return replace(opened(resources, header_only=True), read=read)
+    return replace(
+        opened(header_only=True),
+        read=lambda rows, columns: opened(header_only=False).read(rows, columns),
+    )
 
 
 def _raster(dataset: Any, path: Path, unit_m: float | None) -> DemFile:
-    with geotiff.through_gdal(path):
+    with naming_file(path), geotiff.through_gdal(path):
         band = _elevation_band(dataset, path, is_vouched=unit_m is not None)
         transform, north_up = geotiff.transform_of(dataset, None)
         if transform is None:
@@ -233,7 +245,7 @@ def _elevation_band(dataset: Any, path: Path, *, is_vouched: bool) -> int:
     if len(bands) > 1:
         bands = [band for band in bands if _ELEVATION.search(dataset.descriptions[band - 1] or "")]
     if len(bands) != 1 or "complex" in dataset.dtypes[0]:
-        raise InputError(f"No one band of {path} is clearly the elevation. Export that band alone.")
+        raise InputError("No one band is clearly the elevation. Export that band alone.")
     band = bands[0]
     is_shaded = _SHADING.search(f"{path.name} {dataset.descriptions[band - 1]}")
     is_measured = geotiff.written_unit(dataset, band) or dataset.scales[band - 1] != 1
@@ -244,19 +256,28 @@ def _elevation_band(dataset: Any, path: Path, *, is_vouched: bool) -> int:
 
 def _unit_m(dataset: Any, band: int, path: Path) -> float:
     """Return the length of the values' unit, as the band or the coordinate system states it."""
-    from pyproj import CRS
-
+    axes = _axes_of(dataset, path)
+    if axes and axes[-1].direction == "down":
+        raise InputError(f"{path.name} holds depths, not elevations.")
     if written := geotiff.written_unit(dataset, band):
         return _unit_named(written, path)
-    crs = CRS(dataset.crs.to_wkt()) if dataset.crs else None
-    axes = crs.axis_info if crs else []
     if len(axes) == 3:
         return axes[2].unit_conversion_factor
-    if crs and not crs.is_geographic and axes[0].unit_conversion_factor != 1:
+    if axes and not dataset.crs.is_geographic and axes[0].unit_conversion_factor != 1:
         raise _ask_for_unit(
             path, f"is laid out in the {axes[0].unit_name}, and names no height unit"
         )
     return 1.0
+
+
+def _axes_of(dataset: Any, path: Path) -> list[Any]:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        return CRS(dataset.crs.to_wkt()).axis_info if dataset.crs else []
+    except CRSError as error:
+        raise text.damaged(path) from error
 
 
 def _unit_named(written: str, path: Path) -> float:

@@ -88,7 +88,9 @@ def test_the_ground_is_in_the_hash_the_file_and_copies(tmp_path):
     assert summarize(flat)["format_version"] == 1
 
 
-@pytest.mark.parametrize("ground_m", [[[1, 2, 3]], 5, [["a", "b"]], [[np.nan, -32768]]])
+@pytest.mark.parametrize(
+    "ground_m", [[[1, 2, 3]], 5, [["a", "b"]], [[np.nan, -32768]], [[-999, 9999]]]
+)
 def test_ground_that_does_not_fit_is_refused(ground_m):
     with pytest.raises(planner.InputError, match="The ground"):
         planner.RadioMap.from_array([[-70, -70]], unit="dbm", cell_size_m=5, ground_m=ground_m)

@@ -1,7 +1,6 @@
-"""Damaged files are read or refused, and nothing else. FUZZ_ROUNDS makes the run longer."""
+"""Damaged files are read or refused, and nothing else."""
 
-import os
-import random
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +9,10 @@ import pytest
 import scipy.io
 from PIL import Image
 
-from planner.common.errors import InputError
 from planner.formats.maps.importing import import_map
+from tests.fuzzing import fuzz
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))
-PIECES = [b",", b";", b"\t", b" ", b"\n", b'"', b"#", b"\0", b"\xff", b"-", b".", b"e", b"9" * 12]
-PIECES += [b"1e308", b"nan", b"inf", b"0", "é".encode()]
 ROWS = [(x, y, -60 - x - y / 8) for x in range(0, 20, 5) for y in range(0, 15, 5)]
 TEXTS = {
     "samples": "Title\nx (m);y;z;tx;rsrp\n" + "".join(f'{x};{y};4,5;"A";{s}\n' for x, y, s in ROWS),
@@ -27,23 +23,6 @@ TEXTS = {
     "ascii": "ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 5\n-80 -81.5\n-9999 -70\n",
 }
 BINARY = ["npy", "npz", "mat", "packed mat", "mat73", "xlsx", "geotiff", "png"]
-
-
-def damaged(data, chance):
-    data = bytearray(data)
-    for _ in range(chance.choice([1, 1, 2, 4])):
-        at = chance.randrange(len(data) + 1)
-        way = chance.randrange(8)
-        if way == 0:
-            del data[at:]
-        elif way == 1:
-            del data[at : at + chance.randrange(9)]
-        elif way < 4:
-            data[at:at] = chance.choice(PIECES)
-        else:
-            piece = chance.choice([chance.randbytes(1), chance.choice(PIECES)])
-            data[at : at + len(piece)] = piece
-    return data
 
 
 @pytest.mark.parametrize("kind", [*TEXTS, *BINARY])
@@ -65,13 +44,8 @@ def test_damage_is_read_or_refused(kind, signal, geotiff, mat73):
     else:
         geotiff(signal, path) if kind == "geotiff" else mat73(path, arrays)
     options = {"unit": "dbm", "scale": (-120, -60) if kind == "png" else None}
-    size_m = 200 if kind == "degrees" else 5
-    import_map(path, cell_size_m=size_m, **options)
-    data, chance, refusals = path.read_bytes(), random.Random(kind), []
-    for _ in range(ROUNDS):
-        path.write_bytes(damaged(data, chance))
-        try:
-            import_map(path, cell_size_m=chance.choice([size_m, size_m, None]), **options)
-        except InputError as error:
-            refusals.append(str(error))
-    assert refusals
+    sample, size_m = path.read_bytes(), 200 if kind == "degrees" else 5
+    # An array needs a cell size. The others can also tell their own.
+    for cell_size_m in (size_m,) if kind in ("npy", "png", "xlsx") else (size_m, None):
+        read = partial(import_map, cell_size_m=cell_size_m, **options)
+        assert fuzz(read, path, sample, rounds=30)

@@ -1,5 +1,3 @@
-import contextlib
-import random
 from pathlib import Path
 
 import h5py
@@ -8,7 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.io import netcdf_file
 
-from planner import InputError, import_map
+from planner import import_map
+from tests.fuzzing import fuzz
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 PLANE = {"y": [25.0, 15, 5], "x": [5.0, 15, 25, 35]}
@@ -73,13 +72,24 @@ def test_times_are_not_taken_for_stations(write, signal, refusal):
     assert len(import_map(path, axes="station,y,x").station_names) == 2
 
 
-def test_a_damaged_file_is_read_or_refused(signal, refusal):
-    whole, chance = Path(classic(signal, PLANE)).read_bytes(), random.Random(0)
-    Path("a.nc").write_bytes(whole[:-20])
-    assert "cut off" in refusal("a.nc")
-    for _ in range(100):
-        data = bytearray(whole)
-        data[chance.randrange(4, 260)] = chance.randrange(256)
-        Path("a.nc").write_bytes(data)
-        with contextlib.suppress(InputError):
-            import_map("a.nc")
+@pytest.mark.parametrize(
+    ("stored", "attributes"),
+    [
+        (np.int8([-56, 0]), {"_Unsigned": "true", "_FillValue": np.int8(0)}),
+        (np.int8([-56, -1]), {"_Unsigned": "true", "valid_range": np.int8([1, -2])}),
+        (np.int16([200, 250]), {"valid_range": np.int16([0, 240])}),
+        (np.int16([200, 250]), {"valid_max": -20.0}),
+        (np.int16([200, 1]), {"valid_min": np.int16(2)}),
+        (np.int16([20_000, -32767]), {"scale_factor": -0.001, "add_offset": -20.0}),
+    ],
+    ids=["unsigned", "unsigned range", "range", "unpacked limit", "least", "default fill"],
+)
+def test_what_the_conventions_call_invalid_has_no_data(write, stored, attributes):
+    attributes = {"scale_factor": 0.5, "add_offset": -140.0} | attributes
+    radio_map = import_map(write(stored[None], {"y": [5.0], "x": [5.0, 15]}, **attributes))
+    assert_array_equal(radio_map.best_signal(), [[-40, np.nan]])
+
+
+def test_a_damaged_file_is_read_or_refused(write, signal):
+    refusals = fuzz(import_map, Path(write(signal, PLANE, valid_min=-100.0)))
+    assert any("cut off" in refusal for refusal in refusals)

@@ -44,6 +44,15 @@ def test_options_win_over_the_archive(signal, caplog):
     assert "cells are 5 m wide" in caplog.text
 
 
+def test_sectors_still_share_their_mast_after_reprojection(signal):
+    masts = [[690_000, 5_335_000, 25]] * 2 + [[690_900, 5_335_000, 25]]
+    x_m, y_m = X_M + 690_000, Y_M + 5_335_000
+    np.savez("a.npz", gain_db=[signal] * 3, x=x_m, y=y_m, masts=masts, crs="EPSG:32632")
+    map_data = data_of(import_map("a.npz", axes="station,y,x", anchor=(48.14, 11.55)))
+    assert map_data.masts.of_station.tolist() == [0, 0, 1]
+    assert [station.mast_m for station in map_data.stations] == [None] * 3
+
+
 def test_layers_are_never_taken_for_stations(signal, refusal):
     np.savez("a.npz", gain_db=[signal, signal - 5], x=X_M, y=Y_M, heights_m=[40, 60])
     assert import_map("a.npz").heights_m == (40, 60)

@@ -206,6 +206,13 @@ def test_a_map_needs_a_place_on_earth():
             read(source, crs=None)
 
 
+@pytest.mark.parametrize("form", ["tiff", "zipped hgt", "ascii"])
+def test_reading_in_bands_gives_the_same_samples(form, monkeypatch):
+    whole = read(source := FORMS[form]())
+    monkeypatch.setattr("planner.formats.terrain.dem._BAND_SAMPLES", 200)
+    assert read(source).digest == whole.digest
+
+
 def test_too_many_samples_are_refused(monkeypatch):
     monkeypatch.setattr(tiles, "MAX_SAMPLES", 100)
     with pytest.raises(planner.InputError, match="the limit is 100"):
