@@ -44,11 +44,13 @@ def answer(signal, start, goal):
 def compare(side, speckled):
     signal = noise_map((side, side), speckled=speckled)
     start, goal = far_corners(signal >= THRESHOLD)
-    repeats = 15 if side <= 1000 else 5 if side <= 4000 else 2
+    repeats = 25 if side <= 1000 else 9 if side <= 4000 else 3
     plan = answer(signal, start, goal)
-    ours, route = best_of(repeats, plan)
-    smooth, _ = best_of(repeats, partial(plan, smooth=True))
-    del plan
+    route = plan()
+    # The two take turns, so that a slow spell of the machine falls on both.
+    calls = plan, partial(plan, smooth=True)
+    ours, smooth = np.min([[best_of(1, call)[0] for call in calls] for _ in range(repeats)], axis=0)
+    del plan, calls
     print(f"{side:,} a side, {'speckled' if speckled else 'smooth'}: {ours:.4f} s")
 
     peers = {"cstar": cstar_length}
@@ -56,7 +58,7 @@ def compare(side, speckled):
         peers["SciPy"] = lambda signal, *ends: scipy_length(signal >= THRESHOLD, *ends)
         peers["scikit-image"] = skimage_length
     for name, peer in peers.items():
-        turns = repeats // 2 if name == "cstar" else 1
+        turns = repeats // 3 if name == "cstar" else 1
         seconds, length = best_of(turns, lambda peer=peer: peer(signal, start, goal))
         assert math.isclose(length, route.length_m, rel_tol=1e-6), (name, length, route.length_m)
         figure, least = (
@@ -70,7 +72,7 @@ def compare(side, speckled):
 
     # The worst case for "no route": a weak wall that leaves half the map on either side.
     signal[side // 2] = np.minimum(signal[side // 2], THRESHOLD - 1)
-    walled, refusal = best_of(min(repeats, 3) - 1, answer(signal, start, goal))
+    walled, refusal = best_of(repeats // 3 + 1, answer(signal, start, goal))
     assert refusal.limit == THRESHOLD - 1
     report("  No route", f"{walled / ours:.1f} times a route", 15, walled <= 15 * ours)
     report("  --smooth adds", f"{smooth / ours - 1:.2f} plans", 1, smooth <= 2 * ours)

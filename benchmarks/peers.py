@@ -1,7 +1,7 @@
 """Test maps, and the same shortest routes by other means."""
 
 import math
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import ndimage
@@ -106,7 +106,16 @@ def visibility_length(is_open, start, goal, *, corner_cutting=True):
         i, j = at.astype(int).T
         is_kept = ~closed[j + 1, i + 1] | (np.abs(at - np.rint(at)) < 1e-6).any(axis=1)
         tails, heads = tails[is_kept], heads[is_kept]
-    sees = shapely.covers(free, shapely.linestrings(np.stack([points[tails], points[heads]], 1)))
-    lengths = np.linalg.norm(points[tails] - points[heads], axis=1)[sees]
-    graph = coo_array((lengths, (tails[sees], heads[sees])), shape=(len(points),) * 2).tocsr()
-    return dijkstra(graph, directed=False, indices=0)[1]
+    lengths = np.linalg.norm(points[tails] - points[heads], axis=1)
+    graph = coo_array((lengths, (tails, heads)), shape=(len(points),) * 2).tocsr()
+    # Then ask it only about the legs of the shortest way, until none of those is blocked.
+    while True:
+        distances, before = dijkstra(graph, directed=False, indices=0, return_predecessors=True)
+        way = [1]
+        while before[way[-1]] >= 0:
+            way.append(before[way[-1]])
+        legs = [leg for leg in pairwise(way) if not free.covers(shapely.LineString(points[[*leg]]))]
+        if not legs:
+            return distances[1]
+        for leg in legs:
+            graph[min(leg), max(leg)] = np.inf
