@@ -43,7 +43,7 @@ from planner.missions.violations import inspect_route, spots_at, violations_of
 from planner.planning.request import documented
 from planner.routes.flying import DEFAULT_SPEED_M_S, as_autopilot, as_speed
 from planner.routes.results import CheckResult
-from planner.routes.route import Gap, Route, Waypoint
+from planner.routes.route import Route, Waypoint, gaps_in
 from planner.routes.track import Fault
 from planner.verifier.handovers import with_fewest_handovers
 
@@ -163,10 +163,7 @@ def check(
         cost_m=None if handover_cost_m is None else length_m + handover_cost_m * handovers,
         tolerance_m=tolerance_m(map_data.grid),
         stations=tuple(map_data.stations[index].name for index in stations),
-        gaps=tuple(
-            Gap(float(best.enter_m[run.start]), best.length_m(run), float(best.signal[run].min()))
-            for run in best.runs(is_weak)
-        ),
+        gaps=gaps_in(best, threshold),
         violations=violations_of(seen, line, _own_fences(raw_route, map_data, options)),
         unfollowed=raw_route.unfollowed,
         min_height_m=path.known_m and path.known_m[0],
