@@ -3,20 +3,19 @@
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from pyproj import CRS, Geod, Transformer
+from pyproj import CRS, Geod
 from pyproj.exceptions import ProjError
 
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.formats.faulty_rings import all_it_might_cover
-from planner.maps.crs import WGS84, to_latlon, to_metres
+from planner.maps.crs import WGS84, to_latlon, to_metres, transformer
 from planner.maps.grid import MAX_COORDINATE_M
 from planner.maps.obstacle import Obstacle
 from planner.maps.precision import Floats
@@ -144,18 +143,14 @@ def in_wgs84(collection: FeatureCollection) -> FeatureCollection:
     crs = declared_crs(collection)
     if crs is None or crs.equals(WGS84, ignore_axis_order=True):
         return collection
-    step = _STEP_DEGREES if crs.is_geographic else _STEP_M
-    transformer = None
-    with suppress(ProjError):
-        if _is_on_earth(crs):
-            transformer = Transformer.from_crs(crs, WGS84, always_xy=True)
-    if transformer is None:
+    if not _is_on_earth(crs):
         raise InputError(f"{collection.source}: {crs.name} has no place on Earth.")
+    step = _STEP_DEGREES if crs.is_geographic else _STEP_M
     rings = [ring for feature in collection.features for ring in feature.rings]
     lines = np.array([shapely.linestrings(np.vstack([ring, ring[:1]])) for ring in rings], object)
     is_long = shapely.length(lines) > step
     lines[is_long] = _densified(lines[is_long], step, collection.source)
-    moved = iter(shapely.transform(lines, transformer.transform, interleaved=False))
+    moved = iter(shapely.transform(lines, transformer(collection.crs, WGS84), interleaved=False))
     features = (
         replace(each, rings=tuple(shapely.get_coordinates(next(moved))[:-1] for _ in each.rings))
         for each in collection.features
@@ -164,14 +159,13 @@ def in_wgs84(collection: FeatureCollection) -> FeatureCollection:
 
 
 def from_wgs84(box: Bounds, crs: CRS) -> Bounds | None:
-    """Return a box in `crs` round one in degrees, or None if that system does not reach it."""
-    if not _is_on_earth(crs):
+    """Return a box in `crs` round one in degrees, or None if one box there cannot hold it."""
+    if not _is_on_earth(crs) or box[0] < -180 or box[2] > 180:
         return None
-    with suppress(ProjError):
-        moved = Transformer.from_crs(WGS84, crs, always_xy=True).transform_bounds(*box)
-        if np.isfinite(moved).all() and moved[0] < moved[2]:
-            return moved
-    return None
+    x, y = transformer(WGS84, crs.srs)(*_points_over(box))
+    if not np.isfinite([x, y]).all():
+        return None
+    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
 
 def placed_in_metres(collection: FeatureCollection) -> list[Obstacle]:
@@ -252,8 +246,15 @@ def check_degrees(feature: Feature) -> None:
     )
 
 
+def _points_over(box: Bounds) -> tuple[Floats, Floats]:
+    """Return x and y of enough points to show where a projection takes a box."""
+    west, south, east, north = box
+    x, y = np.meshgrid(np.linspace(west, east, 17), np.linspace(south, north, 17))
+    return x.ravel(), y.ravel()
+
+
 def _is_on_earth(crs: CRS) -> bool:
-    """PROJ would also convert from a system of altitudes alone, or of the Earth's three axes."""
+    """Tell whether x and y give a place on Earth, which those of a building site's grid do not."""
     return crs.is_geographic or crs.is_projected
 
 
@@ -276,9 +277,7 @@ def _refuse_swapped(features: Sequence[Feature], shapes: Shapes, map_box: Any) -
 
 def box_in_degrees(crs: str, bounds_m: Bounds, margin_degrees: float = 0.0) -> Any:
     """Return a box round the map, with a copy 360° to either side for the antimeridian."""
-    west, south, east, north = bounds_m
-    x_m, y_m = np.meshgrid(np.linspace(west, east, 17), np.linspace(south, north, 17))
-    lat, lon = to_latlon(crs, x_m.ravel(), y_m.ravel())
+    lat, lon = to_latlon(crs, *_points_over(bounds_m))
     if not np.isfinite([lat, lon]).all():
         raise InputError("The map reaches beyond its coordinate system; use a smaller area.")
     lon = lon[0] + (lon - lon[0] + 180) % 360 - 180

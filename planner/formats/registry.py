@@ -29,7 +29,7 @@ class Format:
     """How a format is recognised, and which functions of its module read and write it.
 
     `matches` takes what the `syntax` gives: the first bytes, a zip's names, the first text, the
-    XML root, the JSON value or the table. `map` is a `Reader`.
+    XML root, the JSON value or the table. `map` is as `planner.formats.maps` describes.
 
     `route` takes the parsed file and its name, and returns a `RawRoute`. It also takes `latlon`
     unless the format is always `on_earth`, a table's `options`, and a MAVLink file's `autopilot`.

@@ -99,7 +99,8 @@ class _Record:
                 radius_m = float(miles) * _NAUTICAL_MILE_M
                 self._add_arc(centre, (float(start), float(end)), (radius_m, radius_m))
             case "DB", [start, end], list(centre):
-                first, last = (ELLIPSOID.inv(*centre, *_position(each)) for each in (start, end))
+                ends = map(_position, (start, end))
+                first, last = (ELLIPSOID.inv(centre[0], centre[1], lon, lat) for lon, lat in ends)
                 self._add_arc(centre, (first[0], last[0]), (first[2], last[2]))
             case _:
                 raise ValueError("an unknown line, or no centre")

@@ -444,6 +444,15 @@ def test_a_shapefile_with_a_blank_height_closes_every_height(options, tmp_path):
     assert [zone.height_m for zone in options(path).zones] == [30, math.inf]
 
 
+def test_a_zone_past_the_antimeridian_in_another_datum_is_not_far(save):
+    ring = [[-179.999, -44.001], [-179.998, -44.001], [-179.998, -43.999]]
+    radio_map = planner.RadioMap.from_array(
+        np.full((4, 4), -70), unit="dbm", cell_size_m=100, anchor=(-44, 179.999)
+    )
+    path = save(collection(feature(ring), crs="EPSG:4167"))
+    assert len(AirspaceOptions.of(data_of(radio_map), {"avoid": path}).zones) == 1
+
+
 def test_a_system_of_altitudes_alone_places_no_zone(options):
     with pytest.raises(planner.InputError, match="no place on Earth"):
         options(collection(feature(YARD), crs="EPSG:5773"))
