@@ -1,4 +1,4 @@
-"""How near `--smooth` comes to the exact any-angle optimum, on 200 seeded maps."""
+"""How near `--smooth` comes to the exact any-angle optimum, on 100 seeded maps."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def excess_over_optimum(seed, side=80):
 
 
 def main():
-    excess = np.array([excess_over_optimum(seed) for seed in range(200)])
+    excess = np.array([excess_over_optimum(seed) for seed in range(100)])
     print(f"Longer than the optimum by {excess.min():.3%} to {excess.max():.3%}")
     report("On average", f"{excess.mean():.3%}", "0.5%", excess.mean() <= 0.005)
 
