@@ -18,6 +18,7 @@ JAR_LIST = Path(__file__).with_name("jars.txt")
 MIRROR_VARIABLE = "PLANNER_MAVEN_MIRROR"
 
 _THREADS = 8
+_GDS_GROUP = "org.neo4j.gds"
 _ADVICE = f"Try again, or set {MIRROR_VARIABLE} to a Maven repository that you can reach."
 # Neo4j looks for procedures in every jar in plugins/, so the rest of GDS is quicker in lib/.
 _PLUGIN_PREFIXES = ("proc-", "alpha-proc", "cypher-aggregation")
@@ -42,7 +43,7 @@ class Jar:
     def local_path(self) -> str:
         """Where the server's folder keeps it. Artifacts of two groups may share a name."""
         group, artifact, *_ = self.coordinates.split(":")
-        is_plugin = group == "org.neo4j.gds" and artifact.startswith(_PLUGIN_PREFIXES)
+        is_plugin = group == _GDS_GROUP and artifact.startswith(_PLUGIN_PREFIXES)
         return f"{'plugins' if is_plugin else 'lib'}/{self.coordinates.replace(':', '-')}.jar"
 
     def matches(self, content: bytes) -> bool:
@@ -62,6 +63,10 @@ def install(jars: list[Jar], folder: Path) -> None:
 
     Raises InstallError if one cannot be had, and OSError if it cannot be stored.
     """
+    # Neo4j loads every jar in plugins/, and one of another version of GDS would stop its start.
+    pinned = {folder / jar.local_path for jar in jars}
+    for path in set(folder.glob(f"plugins/{_GDS_GROUP}-*.jar")) - pinned:
+        path.unlink()
     missing = [jar for jar in jars if not _is_whole(jar, folder)]
     if not missing:
         return

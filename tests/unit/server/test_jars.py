@@ -68,3 +68,13 @@ def test_an_unusable_mirror_is_refused(address, monkeypatch, tmp_path):
     monkeypatch.setenv(jars.MIRROR_VARIABLE, address)
     with pytest.raises(InstallError, match=jars.MIRROR_VARIABLE):
         jars.install([JAR], tmp_path)
+
+
+def test_plugins_of_another_gds_are_removed_and_the_users_own_are_kept(tmp_path):
+    pinned = jars.Jar("org.neo4j.gds:proc-common:2.13.9", 0, hashlib.sha256(b"").hexdigest())
+    kept = {tmp_path / pinned.local_path, tmp_path / "plugins" / "apoc.jar"}
+    (tmp_path / "plugins").mkdir()
+    for path in (*kept, tmp_path / "plugins" / "org.neo4j.gds-proc-common-2.26.0.jar"):
+        path.touch()
+    jars.install([pinned], tmp_path)
+    assert set((tmp_path / "plugins").iterdir()) == kept
