@@ -71,19 +71,17 @@ def listening() -> Iterator[None]:
 
 
 class _NoteHandler(logging.Handler):
-    """Prints each note, and each warning once."""
+    """Prints each note and each warning once, however many files or routes give it."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._warnings: set[str] = set()
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        if record.levelno < logging.WARNING:
-            print_note(text)
-        elif text not in self._warnings:
-            self._warnings.add(text)
-            print_note(f"Warning: {text}")
+        if text not in self._printed:
+            self._printed.add(text)
+            print_note(text if record.levelno < logging.WARNING else f"Warning: {text}")
 
 
 class _Task:

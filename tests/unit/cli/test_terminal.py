@@ -53,3 +53,11 @@ assert not {"rich", "numpy"} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_repeated_message_is_printed_once(capsys):
+    with terminal.listening():
+        for _ in range(2):
+            progress.note("Read it.")
+            progress.warn("Mind the hill.")
+    assert capsys.readouterr().err == "Read it.\nWarning: Mind the hill.\n"
