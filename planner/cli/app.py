@@ -25,6 +25,7 @@ from planner.cli import (
     terminal,
 )
 from planner.cli.demo import command as demo
+from planner.cli.help import HelpfulCommand
 from planner.common.errors import InputError, PlannerError
 from planner.common.options import named_as_flags
 
@@ -59,19 +60,23 @@ def _planner(
     """
 
 
-app.command("demo")(demo.command)
-app.command("import")(import_.command)
-app.command("simulate")(simulate.command)
-app.command("survey")(survey.command)
-app.command("sinr")(sinr.command)
-app.command("info")(info.command)
-app.command("load")(load.command)
-app.command("plan")(plan.command)
-app.command("limit")(limit.command)
-app.command("sweep")(sweep.command)
-app.command("check")(check.command)
-app.command("query")(query.command)
-app.command("serve")(serve.command)
+_COMMANDS = {
+    "demo": demo,
+    "import": import_,
+    "simulate": simulate,
+    "survey": survey,
+    "sinr": sinr,
+    "info": info,
+    "load": load,
+    "plan": plan,
+    "limit": limit,
+    "sweep": sweep,
+    "check": check,
+    "query": query,
+    "serve": serve,
+}
+for _name, _module in _COMMANDS.items():
+    app.command(_name, cls=HelpfulCommand)(_module.command)
 app.add_typer(db.app, name="db")
 
 
