@@ -1,24 +1,30 @@
-"""The commands and programs that the docs show run, and print what the docs say.
+"""The commands and programs that the docs and the help show run, and print what the docs say.
 
 A `console` block has commands after `$ `, each followed by its output. A line `...` stands for any
 number of lines, and `...` within a line for any text. In a `python` block, a comment after `print`
-is what it prints. Each page starts from a folder with `examples/` in which the demo has run.
+is what it prints. A `cypher` block gives rows. Each page starts from a folder in which the demo has
+run, with `examples/`, and the public data as `data/`.
 """
 
 import re
-import shlex
 import shutil
 from pathlib import Path
 
 import pytest
 
+import planner
 from planner.cli import main
+from planner.cli.help import EXAMPLES
+from tests.commands import unknown_in, words_of
 from tests.integration.conftest import quick_first
 from tests.integration.stored import drop_maps
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(console|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+NOT_COMMANDS = ("text", "json", "mermaid")
+# What follows needs libraries that the planner does not. test_query_notebook.py runs it.
+OTHERS_LIBRARIES = "### With Neo4j's libraries"
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +39,11 @@ def after_demo(database, tmp_path_factory):
     yield folder
     # Many statements scan the points of all maps, so a city left here would slow every later test.
     drop_maps(database, "munich")
+
+
+@pytest.fixture
+def in_demo_folder(after_demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(after_demo, tmp_path / "work"))
 
 
 def matches(shown, printed):
@@ -52,9 +63,12 @@ def matches(shown, printed):
 def run_commands(block, cli):
     for entry in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
         command, _, shown = entry.partition("\n")
-        program, *arguments = shlex.split(command, comments=True)
+        settings, (program, *arguments) = words_of(command)
         assert program == "planner"
-        outcome = cli(*arguments)
+        with pytest.MonkeyPatch.context() as patch:
+            for name, value in settings.items():
+                patch.setenv(name, value)
+            outcome = cli(*arguments)
         is_refusal = re.search(r"^Error: |\bfails\b", shown, re.MULTILINE | re.IGNORECASE)
         assert outcome.status == 0 or is_refusal, f"{command}\n{outcome.err}"
         assert any(
@@ -63,21 +77,55 @@ def run_commands(block, cli):
         ), f"{command}\n{outcome.err}{outcome.out}"
 
 
+@pytest.mark.usefixtures("in_demo_folder")
 @pytest.mark.parametrize("page", quick_first(1, PAGES, lambda page: page.name))
-def test_examples_run_as_shown(page, after_demo, cli, capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(after_demo, tmp_path / "work"))
+def test_examples_run_as_shown(page, cli, capsys, request):
+    blocks = BLOCK.findall(page.read_text("utf-8").partition(OTHERS_LIBRARIES)[0])
+    if any(re.search(r"\bdata/", block) for _, block in blocks):
+        Path("data").symlink_to(request.getfixturevalue("shared_data"))
     names = {}
-    for language, block in BLOCK.findall(page.read_text(encoding="utf-8")):
+    for language, block in blocks:
         if language == "console":
             run_commands(block, cli)
-            continue
-        exec(compile(block, page.name, "exec"), names)
-        printed = capsys.readouterr().out
-        for shown in re.findall(r"^\s*print\(.*\)  # (.*)$", block, re.MULTILINE):
-            assert matches(f"...\n{shown}\n...", printed), printed
+        elif language == "cypher":
+            Path("block.cypher").write_text(block, "utf-8")
+            assert planner.query("block.cypher"), block
+        elif language == "python":
+            exec(compile(block, page.name, "exec"), names)
+            printed = capsys.readouterr().out
+            for shown in re.findall(r"^\s*print\(.*\)  # (.*)$", block, re.MULTILINE):
+                assert matches(f"...\n{shown}\n...", printed), printed
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("in_demo_folder")
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in ("import", "check")])
+def test_the_examples_of_the_help_run(name, cli):
+    outcome = cli(name, *EXAMPLES[name].split())
+    assert outcome.status == 0, outcome.err
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_block_goes_unrun(page):
+    """A shell block may only hold what .ci/run runs."""
+    checked = [words_of(line)[1] for line in re.findall(r"^make .*", read(".ci/run"), re.MULTILINE)]
+    for language, block in BLOCK.findall(page.read_text("utf-8")):
+        if language == "sh":
+            assert [line for line in block.splitlines() if words_of(line)[1] not in checked] == []
+        else:
+            assert language in ("console", "python", "cypher", *NOT_COMMANDS), block
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
+def test_commands_in_sentences_exist(page):
+    spans = re.findall(r"`([^`]+)`", BLOCK.sub("", page.read_text("utf-8")))
+    commands = [span for span in spans if re.match(r"planner\s", span)]
+    assert {each: unknown_in(each) for each in commands if unknown_in(each)} == {}
+    targets = re.findall(r"^\.PHONY: (.*)", read("Makefile"), re.MULTILINE)[0].split()
+    assert {span.split()[1] for span in spans if span.startswith("make ")} <= set(targets)
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
@@ -85,3 +133,7 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)$", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def read(name):
+    return (ROOT / name).read_text("utf-8")
