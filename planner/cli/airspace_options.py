@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from planner.cli.options import GroundElevation, LatLon, option_group, parse_numbers, parse_pair
+from planner.cli.options import GroundElevation, LatLon, option_group, parse_bounds, parse_pair
 
 if TYPE_CHECKING:
     from planner.airspace.options import AirspaceKeywords
@@ -88,15 +88,13 @@ def _airspace_keywords(
     ground_elevation: GroundElevation = None,
     latlon: LatLon = False,
 ) -> "AirspaceKeywords":
-    form = "LAT1,LON1,LAT2,LON2" if latlon else "X1,Y1,X2,Y2"
-    corners = None if bounds is None else parse_numbers(bounds, "--bounds", form, range(4, 5))
     return {
         "height_m": height,
         "height_range_m": parse_pair(height_range, "--height-range", "LOW,HIGH"),
         "height_tolerance_m": height_tolerance,
         "corner_cutting": not no_corner_cutting,
         "clearance_m": clearance,
-        "bounds_m": corners,
+        "bounds_m": parse_bounds(bounds, latlon),
         "without": without,
         "min_stations": min_stations,
         "avoid": avoid,

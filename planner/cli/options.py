@@ -121,30 +121,16 @@ def option_group(name: str, parse: Callable[..., object]) -> Callable[[Command],
     return decorate
 
 
-def parse_numbers(text: str, option: str, form: str, counts: range | None = None) -> list[float]:
-    """Read finite numbers between commas. `form` shows what `option` takes, as in "X,Y".
-
-    A form that begins with LAT also takes hemisphere letters, and degrees, minutes and seconds.
-    """
-    try:
-        values = [float(part.replace("−", "-")) for part in text.split(",")]
-    except ValueError:
-        from planner.formats.tables.coordinates import parse_place
-
-        place = parse_place(text) if form.startswith(("LAT", "X")) else None
-        if place and form.startswith("X") and option in ("--from", "--to", "--bounds"):
-            raise InputError(f"{option} {text!r} is in degrees: add --latlon.") from None
-        values = place if place and form.startswith("LAT") else [math.nan]
-    if not all(map(math.isfinite, values)) or (counts and len(values) not in counts):
-        raise InputError(f"{option} takes {form}, not {text!r}.")
-    return values
+def parse_numbers(text: str, flag: str, form: str, counts: range | None = None) -> list[float]:
+    """Read finite numbers between commas. `form` shows what `flag` takes, as in "X,Y"."""
+    return _checked(_numbers_in(text), text, flag, form, counts)
 
 
-def parse_pair(text: str | None, option: str, form: str) -> tuple[float, float] | None:
+def parse_pair(text: str | None, flag: str, form: str) -> tuple[float, float] | None:
     """Read two numbers, if the option was given."""
     if text is None:
         return None
-    first, second = parse_numbers(text, option, form, range(2, 3))
+    first, second = parse_numbers(text, flag, form, range(2, 3))
     return first, second
 
 
@@ -153,7 +139,50 @@ def parse_heights(text: str | None) -> list[float] | None:
     return None if text is None else parse_numbers(text, "--heights", "metres, as in 40,50")
 
 
-def parse_point(text: str, option: str, latlon: bool = False) -> list[float]:
+def parse_point(text: str, flag: str, latlon: bool = False) -> list[float]:
     """Read the two or three numbers of `--from` or `--to`."""
     place = "LAT,LON" if latlon else "X,Y"
-    return parse_numbers(text, option, f"{place} or {place},HEIGHT", range(2, 4))
+    return _parse_place(text, flag, f"{place} or {place},HEIGHT", range(2, 4), latlon=latlon)
+
+
+def parse_bounds(text: str | None, latlon: bool) -> list[float] | None:
+    """Read the two corners of `--bounds`, if it was given."""
+    if text is None:
+        return None
+    form = "LAT1,LON1,LAT2,LON2" if latlon else "X1,Y1,X2,Y2"
+    return _parse_place(text, "--bounds", form, range(4, 5), latlon=latlon)
+
+
+def parse_anchor(text: str | None) -> tuple[float, float] | None:
+    """Read `--anchor`, if it was given."""
+    if text is None:
+        return None
+    lat, lon = _parse_place(text, "--anchor", "LAT,LON", range(2, 3), latlon=True)
+    return lat, lon
+
+
+def _parse_place(text: str, flag: str, form: str, counts: range, *, latlon: bool) -> list[float]:
+    """Read plain numbers, or with `latlon` also hemisphere letters, minutes and seconds."""
+    values = _numbers_in(text)
+    if values is None:
+        from planner.formats.tables.coordinates import parse_place
+
+        values = parse_place(text)
+        if values and not latlon:
+            raise InputError(f"{flag} {text!r} is in degrees: add --latlon.")
+    return _checked(values, text, flag, form, counts)
+
+
+def _numbers_in(text: str) -> list[float] | None:
+    try:
+        return [float(part.replace("−", "-")) for part in text.split(",")]
+    except ValueError:
+        return None
+
+
+def _checked(
+    values: list[float] | None, text: str, flag: str, form: str, counts: range | None
+) -> list[float]:
+    if not values or not all(map(math.isfinite, values)) or (counts and len(values) not in counts):
+        raise InputError(f"{flag} takes {form}, not {text!r}.")
+    return values

@@ -39,7 +39,7 @@ def print_route(route: "Route", speed_m_s: float) -> None:
             f"{route.handover_detour_m:.1f} m more than the shortest route"
         )
     facts = [
-        *flight_facts(route, speed_m_s),
+        length_fact(route, speed_m_s),
         ("Threshold", f"{number(route.threshold)} {route.unit}, κ = {route.kappa}"),
         ("Weakest", f"{route.min_signal:.2f} {route.unit}"),
         ("Handovers", handovers),
@@ -58,15 +58,10 @@ def print_route(route: "Route", speed_m_s: float) -> None:
     _print_waypoints(route)
 
 
-def flight_facts(result: "Route | CheckResult", speed_m_s: float) -> list[tuple[str, str]]:
+def length_fact(result: "Route | CheckResult", speed_m_s: float) -> tuple[str, str]:
     """Return the length, with the time from arming to disarming."""
-    time = duration(result.flight_time_s or 0)
-    return [
-        (
-            "Length",
-            f"{result.length_m:.1f} m, {time} at {speed_m_s:g} m/s, with take-off and landing",
-        )
-    ]
+    time = f"{duration(result.flight_time_s or 0)} at {speed_m_s:g} m/s"
+    return "Length", f"{result.length_m:.1f} m, {time}, with take-off and landing"
 
 
 def print_routes(answers: Mapping[str, "Route | NoRouteError"], unit: str) -> None:

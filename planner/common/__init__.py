@@ -1,1 +1,1 @@
-"""What every other part may use: errors, notes and progress, and safe file handling."""
+"""What every other part may use: errors, options, progress, files and parallel work."""
