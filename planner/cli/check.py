@@ -8,7 +8,7 @@ import typer
 import planner
 from planner.cli import options, terminal
 from planner.cli.airspace_options import with_airspace_options
-from planner.cli.route_output import Autopilot, flight_facts
+from planner.cli.route_output import Autopilot, length_fact
 from planner.cli.table_options import with_table_options
 from planner.common.errors import NoRouteError
 from planner.common.wording import counted, number
@@ -121,7 +121,7 @@ def _facts(result: "CheckResult") -> list[tuple[str, str]]:
     verdict = "passes" if result.passed else "FAILS"
     return [
         ("Result", f"{verdict} at {number(result.threshold)} {unit}"),
-        *flight_facts(result, result.speed_m_s),
+        length_fact(result, result.speed_m_s),
         ("Height", _heights(result)),
         ("Weakest", weakest),
         ("Outage", outage),

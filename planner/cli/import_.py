@@ -99,7 +99,7 @@ def command(
         variable=variable,
         nodata=nodata,
         north_up=north_up,
-        anchor=options.parse_pair(anchor, "--anchor", "LAT,LON"),
+        anchor=options.parse_anchor(anchor),
         shape=options.parse_pair(
             shape and shape.lower().replace("x", ","), "--shape", "ROWS,COLUMNS"
         ),

@@ -142,7 +142,7 @@ def command(
     if size is not None:
         keywords["size_m"] = options.parse_numbers(size, "--size", "W[,H]", range(1, 3))
     keywords["origin_m"] = options.parse_pair(origin, "--origin", "X,Y")
-    keywords["anchor"] = options.parse_pair(anchor, "--anchor", "LAT,LON")
+    keywords["anchor"] = options.parse_anchor(anchor)
     keywords["heights_m"] = options.parse_heights(heights)
     keywords["terrain"] = terrain or None
     with simulate_map(**keywords) as radio_map:

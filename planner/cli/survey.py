@@ -114,7 +114,7 @@ def command(
         terrain=terrain or None,
         altitude_offset_m=altitude_offset_m,
         time_offset_s=time_offset_s,
-        anchor=options.parse_pair(anchor, "--anchor", "LAT,LON"),
+        anchor=options.parse_anchor(anchor),
         **table,
     )
     radio_map.save(output, overwrite=overwrite)
