@@ -16,7 +16,8 @@ from planner.common.options import option
 from planner.formats import text
 from planner.formats.maps.raw_map import ImportOptions, RawMap, unit_of
 from planner.formats.maps.samples import GridSamples, grid_samples
-from planner.formats.tables.sources import MAX_TABLE_BYTES, parse_table
+from planner.formats.tables.fields import MAX_TABLE_BYTES
+from planner.formats.tables.sources import parse_table
 from planner.formats.tables.values import name_key
 from planner.formats.tables.vocabulary import quantity_of
 

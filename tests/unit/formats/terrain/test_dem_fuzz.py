@@ -16,7 +16,11 @@ from planner.maps.crs import anchored_crs
 from tests.dems import write_tiff
 from tests.fuzzing import fuzz
 
-pytestmark = pytest.mark.usefixtures("in_empty_folder")
+pytestmark = [
+    pytest.mark.usefixtures("in_empty_folder"),
+    # Rasterio's logger fails, harmlessly, on a message of GDAL's that quotes bytes of the file.
+    pytest.mark.filterwarnings("ignore:.*rasterio:pytest.PytestUnraisableExceptionWarning"),
+]
 BOUNDS_M = (-100, -100, 100, 100)
 HILLS = np.arange(100, 181, dtype=np.int16).reshape(9, 9)
 UTM = (378_500, 4_817_600, 60, "EPSG:32632")
