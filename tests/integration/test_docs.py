@@ -38,7 +38,8 @@ def after_demo(database, tmp_path_factory):
     assert not stop.value.code
     yield folder
     # Many statements scan the points of all maps, so a city left here would slow every later test.
-    drop_maps(database, "munich")
+    for prefix in ("munich", "town"):
+        drop_maps(database, prefix)
 
 
 @pytest.fixture
@@ -108,7 +109,7 @@ def test_the_examples_of_the_help_run(name, cli):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_no_block_goes_unrun(page):
     """A shell block may only hold what .ci/run runs."""
-    checked = [words_of(line)[1] for line in re.findall(r"^make .*", read(".ci/run"), re.MULTILINE)]
+    checked = [words_of(line)[1] for line in re.findall(r"(?m)^ *make .*", read(".ci/run"))]
     for language, block in BLOCK.findall(page.read_text("utf-8")):
         if language == "sh":
             assert [line for line in block.splitlines() if words_of(line)[1] not in checked] == []
