@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test test-all lint benchmarks pins
+.PHONY: demo test test-all test-lowest lint benchmarks pins platforms
 
 demo: .venv/has-planner
 	$(BIN)/planner demo
@@ -23,7 +23,18 @@ lint: .venv/has-lint .venv/has-test
 benchmarks: .venv/has-benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# Needs uv. Add ARGS=--upgrade to move to the newest versions.
+# The targets from here on need uv. Old libraries warn of each other, so warnings do not fail here.
+test-lowest:
+	uv venv --quiet --clear --python 3.11 .venv/lowest
+	uv pip install --quiet --python .venv/lowest --resolution lowest-direct -e '.[cluster,gis,logs]'
+	uv pip install --quiet --python .venv/lowest -e '.[test]'
+	uv run --no-project --python .venv/lowest python -m pytest -n 2 --dist loadgroup \
+		-m "not slow" -o filterwarnings= $(ARGS)
+
+platforms:
+	$(PYTHON) scripts/resolve_platforms.py
+
+# Add ARGS=--upgrade to move to the newest versions.
 pins:
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate pyproject.toml -o constraints.txt $(ARGS)
