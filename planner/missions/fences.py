@@ -9,7 +9,7 @@ import shapely
 
 from planner.airspace.airspace import Airspace
 from planner.common.progress import note, warn
-from planner.common.wording import counted
+from planner.common.wording import counted, listed
 from planner.formats.routes import legs
 from planner.formats.routes.mission import Fence
 from planner.maps.obstacle import Obstacle
@@ -21,7 +21,6 @@ NEAR_M = 2_000  # From the route, or from any straight way home.
 _SIMPLIFY_DEGREES = 8.9e-7  # Just under 0.1 m.
 _MARGIN_M = 0.12  # What simplifying and the autopilot's rounding can move a fence by.
 _MOST_CORNERS = 70  # What ArduPilot holds on any board.
-_MOST_NAMED = 5
 
 
 def fences_near(points: Floats, airspace: Airspace, crs: str) -> tuple[Fence, ...]:
@@ -123,6 +122,4 @@ def _fence(zone: Obstacle, crs: str) -> Fence:
 
 def _named(zones: list[Obstacle]) -> str:
     names = list(dict.fromkeys(repr(zone.name[:60]) for zone in zones))
-    more = len(names) - _MOST_NAMED
-    rest = f" and {counted(more, 'other')}" if more > 0 else ""
-    return f"{'the zone' if len(names) == 1 else 'each of'} {', '.join(names[:_MOST_NAMED])}{rest}"
+    return f"{'the zone' if len(names) == 1 else 'each of'} {listed(names)}"

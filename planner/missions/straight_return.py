@@ -18,7 +18,8 @@ from planner.verifier.volumes import Volumes
 
 # Ways are tried from 4 places a cell, or from fewer if they would cross too many cells in all.
 _WAYS_A_CELL = 4
-_WAYS = (100, 500)
+_FEWEST_WAYS = (12, 100)  # For the longest routes, and for all others.
+_MOST_WAYS = 500
 _MOST_CELLS = 200_000
 _GROUND_ERROR_M = 1.0
 
@@ -56,9 +57,10 @@ def grade_return(
 
     `layers` are those in use. Clearance and bounds are margins for a plan, and do not count here.
     """
-    borders_m = np.linspace(0, along_m[-1], _count_of_ways(map_data, path, along_m[-1]) + 1)
+    most_turns, count = _counts_of_ways(map_data, path, along_m[-1])
+    borders_m = np.linspace(0, along_m[-1], count + 1)
     # Turns have no share of the route, but the worst way often starts at one.
-    turns_m = along_m[:: -1 - len(along_m) // _WAYS[0]]
+    turns_m = along_m[:: -1 - len(along_m) // most_turns]
     from_m = np.append((borders_m[:-1] + borders_m[1:]) / 2, turns_m)
     starts = np.column_stack([np.interp(from_m, along_m, axis) for axis in path.T])
     homes = np.column_stack([np.broadcast_to(path[0, :2], (len(starts), 2)), starts[:, 2]])
@@ -91,11 +93,14 @@ def grade_return(
     return ReturnGrade(figures, borders_m[edges].reshape(-1, 2), bool(len(lost)))
 
 
-def _count_of_ways(map_data: MapData, path: Floats, length_m: float) -> int:
-    grid = map_data.grid
-    cells = np.abs(path[:, :2] - path[0, :2]).sum(axis=1).max() / grid.cell_size_m / 2 + 1
-    return int(
-        np.clip(min(_WAYS_A_CELL * length_m / grid.cell_size_m, _MOST_CELLS / cells), *_WAYS)
+def _counts_of_ways(map_data: MapData, path: Floats, length_m: float) -> tuple[int, int]:
+    """Return how many ways to try from the turns at most, and how many from along the route."""
+    size_m = map_data.grid.cell_size_m
+    cells_a_way = np.abs(path[:, :2] - path[0, :2]).sum(axis=1).max() / size_m / 2 + 1
+    affordable = _MOST_CELLS / cells_a_way
+    fewest = int(np.clip(affordable, *_FEWEST_WAYS))
+    return fewest, int(
+        np.clip(min(_WAYS_A_CELL * length_m / size_m, affordable), fewest, _MOST_WAYS)
     )
 
 
