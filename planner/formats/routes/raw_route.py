@@ -82,6 +82,10 @@ class RawRoute:
             check_count(len(values), self.source)
             is_sane = np.abs(values.reshape(len(values), -1)) <= MAX_COORDINATE_M
             self._refuse(~is_sane, "has a number that is missing or too large")
+        if self.heights_m is not None:
+            self._refuse(
+                np.abs(self.heights_m) > MAX_COORDINATE_M, "has a height that is too large"
+            )
         if self.degrees is not None:
             self._refuse(
                 np.abs(self.degrees) > (90, 360),

@@ -154,9 +154,10 @@ def test_a_long_dji_mission_is_read(tmp_path):
     [
         ("a.plan", as_plan(*[SCAN | {"Layers": 20_000}] * 1000), "more than 100,000"),
         ("a.plan", as_plan(SCAN | {"polygon": [[91, 0], [0, 0], [0, 1]]}), "three corners"),
+        ("a.plan", as_plan(item(16, B, 560, 0) | {"AltitudeMode": 3, "Altitude": 1e308}), "large"),
         ("a.waypoints", "QGC WPL 110\n" + "1 " * 100_000, "too long"),
     ],
-    ids=["swelling patterns", "corner off the Earth", "endless row"],
+    ids=["swelling patterns", "corner off the Earth", "huge height", "endless row"],
 )
 def test_an_outsized_mission_is_refused(name, content, words, tmp_path):
     with pytest.raises(InputError, match=words):
