@@ -3,6 +3,7 @@
 import json
 import tracemalloc
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -184,3 +185,10 @@ def test_many_turns_are_timed_in_little_memory():
     tracemalloc.stop()
     assert peak_bytes < 50e6
     assert many_s == pytest.approx(time_s(2) + 7000 * (time_s(3) - time_s(2)))
+
+
+@pytest.mark.parametrize("far", [(-168.5, -48.1), (0, 90), (180, 0)])
+def test_legs_round_the_world_fail_or_are_refused(far, radio_map, tmp_path):
+    plan = as_plan(item(22, A, 60), item(16, far, 60), item(16, C, 60), jump(1, 3))
+    with suppress(InputError):
+        assert not grade(written(tmp_path / "a.plan", plan), radio_map).passed
