@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -136,7 +136,7 @@ def _survey_height_m(survey: dict[str, Any], where: str) -> float:
 def _pattern_items(entry: dict[str, Any], number: int, where: str) -> Iterator[Item | Pattern]:
     """Yield what QGroundControl would upload for a pattern that the plan holds only as settings."""
 
-    def item(command: Command, frame: Frame, position: Sequence[Any]) -> Item:
+    def item(command: Command, frame: Frame, position: Any) -> Item:
         return Item(number, command, frame, (0, 0, 0, math.nan, *_params(position, where)))
 
     kind = str(entry.get("complexItemType"))[:40]
@@ -147,7 +147,7 @@ def _pattern_items(entry: dict[str, Any], number: int, where: str) -> Iterator[I
     elif all(isinstance(each, list) and len(each) == 3 for each in (approach, landing)):
         frame = Frame.ABOVE_HOME if entry.get("altitudesAreRelative", True) else Frame.ABOVE_SEA
         yield item(Command.WAYPOINT, frame, approach)
-        yield item(Command.LAND, frame, entry["landCoordinate"])
+        yield item(Command.LAND, frame, landing)
         reason = "only its two positions are checked, and not its circle or its glide"
         yield Pattern(number, kind, reason)
     else:
@@ -216,7 +216,7 @@ def _simple_item(entry: Any, number: int, where: str) -> Item:
     return Item(number, command, frame, _params(params, where))
 
 
-def _params(values: Sequence[Any], where: str) -> tuple[float, ...]:
+def _params(values: list[Any], where: str) -> tuple[float, ...]:
     return tuple(math.nan if value is None else number_in(value, where) for value in values)
 
 
