@@ -164,16 +164,17 @@ def _transform(
 @contextmanager
 def _offline() -> Iterator[None]:
     """Keep PROJ from downloading grids of datum shifts, as it does where PROJ_NETWORK is on."""
-    from pyproj import network
+    # Both are documented, but pyproj does not list them as exports.
+    from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
 
-    if not network.is_network_enabled():
+    if not is_network_enabled():
         yield
         return
-    network.set_network_enabled(False)
+    set_network_enabled(False)
     try:
         yield
     finally:
-        network.set_network_enabled(True)
+        set_network_enabled(True)
 
 
 @lru_cache(maxsize=64)

@@ -262,7 +262,7 @@ def _unit_m(dataset: Any, band: int, path: Path) -> float:
     if written := geotiff.written_unit(dataset, band):
         return _unit_named(written, path)
     if len(axes) == 3:
-        return axes[2].unit_conversion_factor
+        return float(axes[2].unit_conversion_factor)
     if axes and not dataset.crs.is_geographic and axes[0].unit_conversion_factor != 1:
         raise _ask_for_unit(
             path, f"is laid out in the {axes[0].unit_name}, and names no height unit"
