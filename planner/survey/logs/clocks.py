@@ -41,11 +41,11 @@ def read_clock(columns: Columns) -> Clock | None:
     counted = None
     for column in columns.candidates("time"):
         seconds = columns.parse(column, _seconds, float)
-        numbers = columns.table.numbers(column, lenient=True)
-        numbers[np.abs(numbers) > _LARGEST_COUNT] = np.nan
-        if not np.isnan(seconds).all() and not _is_count(seconds[~np.isnan(numbers)]):
+        if not np.isnan(seconds).all() and not _is_count(columns, column, seconds):
             columns.use("time", column)
             return Clock(seconds, "1970" if np.nanmedian(seconds) > 2 * DAY_S else "midnight")
+        numbers = columns.table.numbers(column, lenient=True)
+        numbers[np.abs(numbers) > _LARGEST_COUNT] = np.nan
         if counted is None and not np.isnan(numbers).all():
             unit = "".join(columns.headers[column].words[-1:])
             counted = column, Clock(numbers / _PER_SECOND.get(unit, 1), "start")
@@ -55,13 +55,15 @@ def read_clock(columns: Columns) -> Clock | None:
     return counted[1]
 
 
-def _is_count(seconds: Floats) -> bool:
+def _is_count(columns: Columns, column: int, seconds: Floats) -> bool:
     """Say whether numbers only look like Unix time, as microseconds do from 17 minutes after boot.
 
     Read as Unix time, such rows would lie hours apart.
     """
     steps_s = np.diff(np.unique(seconds[~np.isnan(seconds)]))
-    return len(steps_s) > 2 and bool(np.median(steps_s) > _LONGEST_USUAL_STEP_S)
+    if len(steps_s) < 3 or np.median(steps_s) <= _LONGEST_USUAL_STEP_S:
+        return False
+    return not np.isnan(columns.table.numbers(column, lenient=True)).all()
 
 
 def _seconds(field: str) -> float:
