@@ -18,7 +18,7 @@ from tests.fuzzing import fuzz
 from tests.missions import MUNICH, THRESHOLD, lon_lat, planned
 from tests.unit.formats.routes.test_raw_route import HERE, as_plan, as_text, item, jump
 
-ROUNDS = 10
+ROUNDS = 15
 FLAT, HILLY = (
     planner.RadioMap.from_array(
         [[-70] * 5, [-70] * 5, [-70, -70, -100, -70, -70]],
