@@ -15,7 +15,7 @@ PLATFORMS = [
     ("aarch64-manylinux_2_28", "", PYTHONS),
     ("x86_64-unknown-linux-musl", "", ()),
     ("x86_64-pc-windows-msvc", "", PYTHONS),
-    ("aarch64-pc-windows-msvc", "", ("3.14",)),
+    ("aarch64-pc-windows-msvc", "", PYTHONS[1:]),
     ("aarch64-apple-darwin", "14.0", PYTHONS),
     ("aarch64-apple-darwin", "13.0", ()),
     ("x86_64-apple-darwin", "13.0", PYTHONS[:3]),
