@@ -1,4 +1,4 @@
-// Draws the report from the data in it, then adds the class "ready" for programs that wait for that.
+// Draws the report from its own data, then adds the class "ready", which tests wait for.
 "use strict";
 
 const data = JSON.parse(byId("data").textContent);
@@ -15,15 +15,11 @@ byId("band-label").hidden = bands.length === 1;
 
 view.showScene(data.scene);
 view.showAnswer(data);
-const end = (name, isClosed) =>
-  pin(
-    data[name.toLowerCase()],
-    isClosed ? `${name} (closed)` : name,
-    `end ${name.toLowerCase()}`,
-  ).setZIndexOffset(1000);
+const end = (place, name, look, isClosed) =>
+  pin(place, isClosed ? `${name} (closed)` : name, look).setZIndexOffset(1000);
 view.show("ends", [
-  end("Start", data.regions?.isStartClosed),
-  end("Goal", data.regions?.isGoalClosed),
+  end(data.start, "Start", "end start", data.regions?.isStartClosed),
+  end(data.goal, "Goal", "end goal", data.regions?.isGoalClosed),
 ]);
 showProfiles(view);
 showBand().then(() => requestAnimationFrame(() => document.body.classList.add("ready")));

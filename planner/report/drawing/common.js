@@ -36,21 +36,17 @@ function latLon({ earth, bounds: [west, south, east, north] }, [x, y]) {
   const [i, j] = [u, v].map((value) => clamp(Math.floor(value), 0, last - 1));
   const [low, high] = [j, j + 1].map((row) => blend(earth[row][i], earth[row][i + 1], u - i));
   const [a, b, c] = blend(low, high, v - j);
-  return [Math.atan2(c, Math.hypot(a, b)), Math.atan2(b, a)].map(
-    (angle) => (angle * 180) / Math.PI,
-  );
+  return [Math.atan2(c, Math.hypot(a, b)), Math.atan2(b, a)].map((rad) => (rad * 180) / Math.PI);
 }
 
+const degreesOf = (facts, place, decimals) => latLon(facts, place).map((a) => a.toFixed(decimals));
+
 function placeText(facts, place) {
-  const degrees = facts.earth
-    ? ` · ${latLon(facts, place)
-        .map((angle) => angle.toFixed(5))
-        .join(", ")}`
-    : "";
+  const degrees = facts.earth ? ` · ${degreesOf(facts, place, 5).join(", ")}` : "";
   return `x\u00a0${metres(place[0])}, y\u00a0${metres(place[1])}${degrees}`;
 }
 
-/** Describe one sample of a route. These values are the verifier's, however coarse the picture is. */
+/** Describe one sample of a route, with the verifier's values and not the picture's. */
 function sampleText(facts, { samples: { along, place, signal, station }, threshold }, index) {
   const margin = signal[index] - threshold;
   return [
@@ -62,7 +58,7 @@ function sampleText(facts, { samples: { along, place, signal, station }, thresho
   ].join(" · ");
 }
 
-/** Return a small sample of a look, for a key. `outline` is "line", "area" or "dot". */
+/** Return a small sample of a CSS class, for the key. `outline` is "line", "area" or "dot". */
 function swatch(look, outline) {
   const d = { line: "M0,6H18", area: "M1,1H17V11H1Z", dot: "M5,6a4,4 0 1 0 8,0a4,4 0 1 0-8,0" };
   return svg("svg", { viewBox: "0 0 18 12" }, svg("path", { class: look, d: d[outline] }));

@@ -27,12 +27,14 @@ class MapView {
       doubleClickZoom: false,
     }));
     const framing = { animate: false, paddingBottomRight: [coveredPx, 0] };
-    (byId("zoom-fit").onclick = () => map.fitBounds(boxOf(facts.bounds), framing))();
+    const fit = () => map.fitBounds(boxOf(facts.bounds), framing);
+    fit();
+    byId("zoom-fit").onclick = fit;
     byId("zoom-in").onclick = () => map.zoomIn();
     byId("zoom-out").onclick = () => map.zoomOut();
     new ResizeObserver(() => map.invalidateSize()).observe(byId("map"));
 
-    this.coverage = new Coverage(boxOf(facts.bounds), (tile) => this.paint(tile)).addTo(map);
+    this.coverage = new Coverage(map, boxOf(facts.bounds), (tile) => this.paint(tile));
     this.cursor = L.layerGroup().addTo(map);
     L.control.scale({ imperial: false }).addTo(map);
     map.on("mousemove click", ({ latlng }) => this.read(placeOf(latlng)));
@@ -64,7 +66,7 @@ class MapView {
     if (name) byId("layers").append(element("label", { id: `show-${id}` }, box, name));
   }
 
-  /** Replace the group `id` with these shapes, less the falsy ones. A name gives it a checkbox. */
+  /** Replace the group `id` with those shapes that are truthy. A name gives it a checkbox. */
   show(id, shapes, name) {
     this.groups.get(id)?.remove();
     this.groups.set(id, L.layerGroup(shapes.filter(Boolean)));
@@ -72,17 +74,16 @@ class MapView {
     this.arrange();
   }
 
-  /** Put the chosen groups on the map and write the key, once the script at hand has finished. */
+  /** Put the chosen groups on the map and write the key. Calls in one task are merged. */
   arrange() {
     this.arranging ??= Promise.resolve().then(() => {
       const [named, view] = [new Map(), this.map.getBounds()];
+      const isPinInView = (shape) => shape instanceof L.Marker && view.contains(shape.getLatLng());
       for (const [id, group] of this.groups) {
         if (this.shown[id] === false) group.remove();
         else group.addTo(this.map).eachLayer((shape) => named.set(shape.options.name, shape));
-        const inView = group
-          .getLayers()
-          .filter((shape) => shape instanceof L.Marker && view.contains(shape.getLatLng()));
-        byId("map").classList.toggle(`many-${id}`, inView.length > MAX_NAMES);
+        const pinsInView = group.getLayers().filter(isPinInView);
+        byId("map").classList.toggle(`many-${id}`, pinsInView.length > MAX_NAMES);
       }
       named.delete(undefined);
       this.groups.get("route")?.invoke("bringToFront");
@@ -107,7 +108,7 @@ class MapView {
     Object.assign(this, { route, regions: regions && unpackedRaster(regions) });
     this.cursor.clearLayers();
     this.show("route", route ? routeShapes(route) : []);
-    this.show("regions", regions?.separation ? cutShapes(regions.separation) : []);
+    this.show("regions", regions?.separation ? separationShapes(regions.separation) : []);
     this.addSwitch("regions", regions && "Reachable regions");
     if (needsPaint) this.coverage.repaint();
   }

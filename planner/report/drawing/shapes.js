@@ -12,8 +12,7 @@ const looks = (className, name, more) => ({ className, name, interactive: false,
 
 const stroke = (lines, ...look) => lines.length && L.polyline(latLngs(lines), looks(...look));
 const area = (rings, ...look) => rings.length && L.polygon(latLngs(rings), looks(...look));
-const dot = (place, radius, ...look) =>
-  L.circleMarker(latLng(place), { radius, ...looks(...look) });
+const dot = (at, radius, ...look) => L.circleMarker(latLng(at), { radius, ...looks(...look) });
 
 function pin(place, text, look, name, more) {
   const html = element("span", {}, text);
@@ -43,9 +42,7 @@ function mastShapes(masts, onMast) {
 }
 
 const zoneShapes = ({ rings, place, label, isInTheWay }) => [
-  isInTheWay
-    ? area(rings, "zone", "No-fly zone")
-    : area(rings, "zone apart", "Zone at other heights"),
+  area(rings, ...(isInTheWay ? ["zone", "No-fly zone"] : ["zone apart", "Zone at other heights"])),
   pin(place, label, "zone-name"),
 ];
 
@@ -56,13 +53,11 @@ const routeShapes = ({ line, gaps, handovers, unsafe }) => [
   stroke([line], "route", "Route", { smoothFactor: 0.3 }),
   stroke(gaps, "gap", "Gap"),
   ...gaps.map((points) => dot(blend(points[0], points.at(-1), 0.5), 9, "ring")),
-  ...handovers.map((place) =>
-    dot(place, handovers.length > 12 ? 2.5 : 4.5, "handover", "Handover"),
-  ),
+  ...handovers.map((at) => dot(at, handovers.length > 12 ? 2.5 : 4.5, "handover", "Handover")),
 ];
 
-const cutShapes = ({ ends, text }) => [
+const separationShapes = ({ ends, text }) => [
   stroke([ends], "gap", "Gap"),
   dot(blend(...ends, 0.5), 15, "ring"),
-  pin(blend(...ends, 0.5), `Gap: ${text}`, "cut-name"),
+  pin(blend(...ends, 0.5), `Gap: ${text}`, "separation-name"),
 ];

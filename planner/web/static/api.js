@@ -1,4 +1,4 @@
-// Talking to the server, and showing what it notes.
+// Talking to the server, and the small elements that show its answers.
 
 // The token leaves the address at once, so that no bookmark or picture of the window holds it.
 const token = new URLSearchParams(location.search).get("token") ?? sessionStorage.getItem("token");
@@ -22,7 +22,7 @@ export async function post(path, body = {}, signal = null) {
 
 /**
  * Return a function that runs one task at a time. A task asks the server through the function that
- * it is given. When a newer task starts, that never returns, so a late answer cannot be drawn.
+ * it is given. Once a newer task starts, its answers never come, so a late one cannot be drawn.
  */
 export function newestOnly() {
   let running;
@@ -35,6 +35,10 @@ export function newestOnly() {
   };
 }
 
+/** Make a button that looks like a link. `label` says what it does, if its text does not. */
+export const linkButton = (text, onclick, label = null) =>
+  element("button", { className: "plain", onclick, ariaLabel: label }, text);
+
 /** Replace the lines of a list. Each is a text, an error, or a note from the server. */
 export function showNotes(id, notes) {
   const lines = notes.filter(Boolean).map((note) => {
@@ -46,12 +50,8 @@ export function showNotes(id, notes) {
 
 /** Fill an element with a command, so that a line breaks before a flag and not in it. */
 export function showCommand(code, command) {
-  code.replaceChildren(
-    ...command
-      .split(/(?<= )(?=--)/)
-      .filter(Boolean)
-      .map((part) => element("span", {}, part)),
-  );
+  const parts = command.split(/(?<= )(?=--)/).filter(Boolean);
+  code.replaceChildren(...parts.map((part) => element("span", {}, part)));
   return code;
 }
 

@@ -13,11 +13,8 @@ function mercator(facts, place) {
 
 function paintBaseMap(tile, facts) {
   const [west, south, east, north] = tile.box;
-  const [corner, right, below] = [
-    [west, north],
-    [east, north],
-    [west, south],
-  ].map((place) => mercator(facts, place));
+  const corners = [[west, north], [east, north], [west, south]];
+  const [corner, right, below] = corners.map((place) => mercator(facts, place));
   // The tile's two sides. Rounding takes the short way across the antimeridian.
   const [across, down] = [right, below].map(([x, y]) => [
     x - corner[0] - Math.round(x - corner[0]),
@@ -29,17 +26,12 @@ function paintBaseMap(tile, facts) {
     const ends = [0, across[axis], down[axis], across[axis] + down[axis]].map((offset) =>
       Math.floor((corner[axis] + offset) * count),
     );
-    return Array.from(
-      { length: Math.max(...ends) - Math.min(...ends) + 1 },
-      (_, n) => Math.min(...ends) + n,
-    );
+    const [first, last] = [Math.min(...ends), Math.max(...ends)];
+    return Array.from({ length: last - first + 1 }, (_, n) => first + n);
   };
   const context = tile.getContext("2d");
-  context.setTransform(
-    new DOMMatrix(
-      [...across, ...down, 0, 0].map((value) => (value * count) / tile.width),
-    ).inverse(),
-  );
+  const dotsToTiles = [...across, ...down, 0, 0].map((value) => (value * count) / tile.width);
+  context.setTransform(new DOMMatrix(dotsToTiles).inverse());
   for (const x of covered(0)) {
     for (const y of covered(1).filter((row) => row >= 0 && row < count)) {
       // OpenStreetMap asks for a referrer. The origin alone holds no token.
@@ -73,12 +65,6 @@ export function addBaseMap({ map, facts }) {
     else credit.remove();
   };
   const title = "Fetches tiles from OpenStreetMap, which then knows the area that you look at";
-  byId("layers").append(
-    element(
-      "label",
-      { title },
-      element("input", { type: "checkbox", onchange }),
-      "Base map (online)",
-    ),
-  );
+  const box = element("input", { type: "checkbox", onchange });
+  byId("layers").append(element("label", { title }, box, "Base map (online)"));
 }

@@ -26,8 +26,7 @@ export function addEndFields({ facts }, request) {
   function write() {
     byId("ends-help").textContent = degrees.checked ? "LAT,LON[,HEIGHT]" : "X,Y[,HEIGHT]";
     for (const [name, end] of Object.entries(request.ends)) {
-      const inDegrees =
-        degrees.checked && isPlace(end) && latLon(facts, end).map((angle) => angle.toFixed(5));
+      const inDegrees = degrees.checked && isPlace(end) && degreesOf(facts, end, 5);
       const text = (inDegrees ? [...inDegrees, ...end.slice(2)] : end)?.join(", ") ?? "";
       if (text !== byId(name).value) byId(name).value = text;
     }
@@ -35,14 +34,9 @@ export function addEndFields({ facts }, request) {
 
   for (const name of Object.keys(request.ends)) {
     byId(name).onchange = ({ target: { value } }) => {
-      const parts = value
-        .replaceAll("−", "-")
-        .split(/[,;\s]+/)
-        .filter(Boolean);
+      const parts = value.replaceAll("−", "-").split(/[,;\s]+/).filter(Boolean);
       // What is not a number goes to the server as typed, and its refusal is shown.
-      const end = parts.length
-        ? parts.map((text) => (Number.isFinite(+text) ? +text : text))
-        : null;
+      const end = parts.length ? parts.map((text) => (isFinite(text) ? +text : text)) : null;
       request.ends[name] =
         degrees.checked && isPlace(end) ? [...placeAt(facts, end), ...end.slice(2)] : end;
     };
@@ -56,29 +50,22 @@ export function addEndFields({ facts }, request) {
 }
 
 export function addEndMarkers(view, request) {
-  const {
-    map,
-    facts: {
-      bounds: [west, south, east, north],
-      cellSize,
-    },
-  } = view;
+  const [map, { bounds, cellSize }] = [view.map, view.facts];
+  const [west, south, east, north] = bounds;
   let dragged = null;
 
   /** Return a place that is on the map, with no more digits than tell cells apart. */
   function tidied(place) {
     const decimals = Math.max(Math.ceil(-Math.log10(cellSize / 20)), 0);
     const margin = cellSize / 20;
-    const [x, y] = [
-      clamp(place[0], west + margin, east - margin),
-      clamp(place[1], south + margin, north - margin),
-    ];
+    const x = clamp(place[0], west + margin, east - margin);
+    const y = clamp(place[1], south + margin, north - margin);
     return [x, y].map((value) => +value.toFixed(decimals));
   }
 
   /** Place the end that is missing, or else move the nearer one. */
   function place(at) {
-    if (!boxOf(view.facts.bounds).contains(latLng(at))) return;
+    if (!boxOf(bounds).contains(latLng(at))) return;
     const away = (name) =>
       request.ends[name] ? Math.hypot(...at.map((value, n) => value - request.ends[name][n])) : -1;
     request.setEnd(away("goal") < away("start") ? "goal" : "start", tidied(at));
@@ -86,30 +73,22 @@ export function addEndMarkers(view, request) {
 
   function markerFor(name, label) {
     const title = `${label}: drag it, or move it with the arrow keys`;
-    const marker = pin([0, 0], label, `end ${name}`, undefined, {
-      interactive: true,
-      draggable: true,
-      keyboard: true,
-      zIndexOffset: 1000,
-      title,
-    });
+    const movable = { interactive: true, draggable: true, keyboard: true, zIndexOffset: 1000 };
+    const marker = pin([0, 0], label, `end ${name}`, undefined, { ...movable, title });
     const move = () => request.setEnd(name, tidied(placeOf(marker.getLatLng())));
     // While it is dragged, the route follows as fast as the server answers.
     marker.on("drag", () => byId("result").ariaBusy === "true" || move());
-    marker
-      .on("dragstart", () => (dragged = marker))
-      .on("dragend", () => {
-        dragged = null;
-        move();
-      });
+    marker.on("dragstart", () => (dragged = marker));
+    marker.on("dragend", () => {
+      dragged = null;
+      move();
+    });
     return marker.on("keydown", ({ originalEvent: event }) => {
       if (!ARROWS[event.key]) return;
       event.preventDefault();
       const step = Math.max(cellSize, view.metresPerPx) * (event.shiftKey ? 10 : 1);
-      request.setEnd(
-        name,
-        tidied(ARROWS[event.key].map((share, n) => request.ends[name][n] + share * step)),
-      );
+      const moved = ARROWS[event.key].map((share, n) => request.ends[name][n] + share * step);
+      request.setEnd(name, tidied(moved));
     });
   }
 
@@ -121,14 +100,10 @@ export function addEndMarkers(view, request) {
       else if (marker !== dragged) marker.setLatLng(latLng(end)).addTo(map);
     }
   });
-  const isOnMap = () => document.activeElement === byId("map");
+  const centre = () => placeOf(map.getCenter());
   map.on("click", ({ latlng }) => place(placeOf(latlng)));
-  map.on(
-    "keypress",
-    ({ originalEvent: { key } }) => key === "Enter" && isOnMap() && place(placeOf(map.getCenter())),
-  );
-  map.on(
-    "moveend",
-    () => byId("map").matches(":focus-visible") && view.read(placeOf(map.getCenter())),
-  );
+  map.on("keypress", ({ originalEvent: { key } }) => {
+    if (key === "Enter" && document.activeElement === byId("map")) place(centre());
+  });
+  map.on("moveend", () => byId("map").matches(":focus-visible") && view.read(centre()));
 }

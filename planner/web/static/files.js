@@ -1,5 +1,5 @@
 // Files in and out: zones to avoid, a mission to check, downloads, and the command.
-import { newestOnly, post, showCommand, showNotes, withNotes } from "./api.js";
+import { linkButton, newestOnly, post, showCommand, showNotes, withNotes } from "./api.js";
 
 export function addUploads(view, request) {
   const newest = newestOnly();
@@ -14,7 +14,7 @@ export function addUploads(view, request) {
   /** Avoid a file's zones, once the server has shown that it can read them. */
   async function avoid(file) {
     const sent = await upload(file);
-    await post("scene", { ...request.shaping, avoid: [...request.shaping.avoid, sent] });
+    await post("scene", { ...request.airspace, avoid: [...request.airspace.avoid, sent] });
     request.zones.set(sent.upload, file.name);
     request.changed();
   }
@@ -31,48 +31,33 @@ export function addUploads(view, request) {
     byId("check").replaceChildren();
   }
 
+  function showCheck({ verdict, violations, line, command, notes }) {
+    const status = element("span", { className: `status ${verdict.mood}` }, verdict.status);
+    const remove = linkButton("✕", removeCheck, "Remove the mission");
+    const item = ({ text, line }) =>
+      element("li", {}, linkButton(text, () => view.map.panTo(latLng(line[0]))));
+    byId("check").replaceChildren(
+      element("p", {}, status, ` ${mission.name} `, remove),
+      element("p", {}, verdict.text),
+      element("ol", {}, ...violations.map(item)),
+      showCommand(element("code"), command),
+    );
+    showNotes("file-notes", notes);
+    view.show("mission", [
+      stroke([line], "casing"),
+      stroke([line], "mission", "Checked mission"),
+      stroke(violations.map((each) => each.line), "violation", "Violation"),
+    ]);
+  }
+
   async function drawCheck(ask) {
     const { height_m, height_range_m, ...options } = request.options;
     const body = { ...options, mission: mission.sent };
+    // A mission is checked at its own heights. Only one that has none needs the page's.
+    const atPageHeight = (error) =>
+      ask("check", { ...body, height_m }).catch(() => Promise.reject(error));
     try {
-      // A mission is checked at its own heights. Only one that has none needs the page's.
-      const result = await ask("check", body).catch((error) =>
-        ask("check", { ...body, height_m }).catch(() => Promise.reject(error)),
-      );
-      const violations = result.violations.map(({ text, line }) =>
-        element(
-          "li",
-          {},
-          element(
-            "button",
-            { className: "plain", onclick: () => view.map.panTo(latLng(line[0])) },
-            text,
-          ),
-        ),
-      );
-      byId("check").replaceChildren(
-        element(
-          "p",
-          {},
-          element("span", { className: `status ${result.verdict.mood}` }, result.verdict.status),
-          ` ${mission.name} `,
-          element(
-            "button",
-            { className: "plain", ariaLabel: "Remove the mission", onclick: removeCheck },
-            "✕",
-          ),
-        ),
-        element("p", {}, result.verdict.text),
-        element("ol", {}, ...violations),
-        showCommand(element("code"), result.command),
-      );
-      showNotes("file-notes", result.notes);
-      const lines = result.violations.map(({ line }) => line);
-      view.show("mission", [
-        stroke([result.line], "casing"),
-        stroke([result.line], "mission", "Checked mission"),
-        stroke(lines, "violation", "Violation"),
-      ]);
+      showCheck(await ask("check", body).catch(atPageHeight));
     } catch (error) {
       removeCheck();
       showNotes("file-notes", [error]);
@@ -84,15 +69,12 @@ export function addUploads(view, request) {
       for (const file of files) await use(file);
       return [];
     });
-  for (const [kind, use] of [
-    ["zones", avoid],
-    ["mission", check],
-  ]) {
+  for (const [kind, use] of Object.entries({ zones: avoid, mission: check })) {
     const input = byId(`${kind}-file`);
     byId(`add-${kind}`).onclick = () => input.click();
     input.onchange = () => read([...input.files], use).then(() => (input.value = ""));
   }
-  // A file that was not dropped on either half is taken as zones if it can be, unless it is a plan.
+  // A file dropped beside both halves is a mission if it is a .plan, or cannot be read as zones.
   const either = (file) =>
     file.name.endsWith(".plan") ? check(file) : avoid(file).catch(() => check(file));
   document.ondragover = (event) => {
@@ -103,10 +85,8 @@ export function addUploads(view, request) {
   document.ondrop = (event) => {
     event.preventDefault();
     byId("drop").hidden = true;
-    read(
-      [...event.dataTransfer.files],
-      { "drop-zones": avoid, "drop-mission": check }[event.target.id] ?? either,
-    );
+    const use = { "drop-zones": avoid, "drop-mission": check }[event.target.id] ?? either;
+    read([...event.dataTransfer.files], use);
   };
   request.addEventListener("change", () => mission && newest(drawCheck));
 }
@@ -126,16 +106,12 @@ export function addDownloads({ formats, earth }, request) {
   // Each format has the keywords of planner.write that suit it, with their choices.
   const format = () => formats[byId("format").selectedIndex];
   byId("format").append(...formats.map(({ title }) => new Option(title)));
+  const select = ([name, choices]) => {
+    const options = Object.entries(choices).map(([value, title]) => new Option(title, value));
+    return element("select", { name, ariaLabel: name.replaceAll("_", " ") }, ...options);
+  };
   byId("format").onchange = () =>
-    byId("write-options").replaceChildren(
-      ...Object.entries(format().choices).map(([name, choices]) =>
-        element(
-          "select",
-          { name, ariaLabel: name.replaceAll("_", " ") },
-          ...Object.entries(choices).map(([value, title]) => new Option(title, value)),
-        ),
-      ),
-    );
+    byId("write-options").replaceChildren(...Object.entries(format().choices).map(select));
   byId("format").onchange();
   byId("no-missions").hidden = Boolean(earth);
   byId("download").onclick = () => {
@@ -146,9 +122,7 @@ export function addDownloads({ formats, earth }, request) {
   byId("copy").onclick = () =>
     withNotes("download-notes", "", async () => {
       await navigator.clipboard.writeText(byId("command").textContent);
-      return [
-        request.zones.size ? "Copied. Run it in the folder that holds the zones." : "Copied.",
-      ];
+      return [`Copied.${request.zones.size ? " Run it in the folder that holds the zones." : ""}`];
     });
   request.addEventListener("change", () => showNotes("download-notes", []));
 }

@@ -1,4 +1,4 @@
-// Builds the page, then adds the class "ready" for programs that wait for that.
+// Builds the page, then adds the class "ready", which tests wait for.
 import { post } from "./api.js";
 import { addBaseMap } from "./base-map.js";
 import { addEndFields, addEndMarkers } from "./ends.js";
@@ -6,7 +6,7 @@ import { addDownloads, addUploads } from "./files.js";
 import { addGraph } from "./graph.js";
 import { addPlanning } from "./planning.js";
 import { addQueries } from "./queries.js";
-import { Request } from "./request.js";
+import { RouteRequest } from "./request.js";
 import { addScene } from "./scene.js";
 
 try {
@@ -17,7 +17,8 @@ try {
   byId("credit").textContent = facts.credits.join(" ");
   byId("legend").open = innerWidth > 1000;
 
-  const [view, request] = [new MapView(facts, byId("legend").open ? 200 : 0), new Request(facts)];
+  const view = new MapView(facts, byId("legend").open ? 200 : 0);
+  const request = new RouteRequest(facts);
   if (facts.earth) addBaseMap(view);
   addDownloads(facts, request);
   for (const add of [addEndFields, addEndMarkers, addPlanning, addUploads, addGraph, addQueries])

@@ -5,6 +5,12 @@ import { newestOnly, showCommand, showNotes } from "./api.js";
 const PAUSE_MS = 150;
 const WAITING = ["Flight time", "Way home"].map((name) => ({ name, value: "…", detail: "\u00a0" }));
 
+function headlineTile({ name, value, detail, is_alert }) {
+  const className = is_alert ? "tile alert" : "tile";
+  const figure = element("dd", {}, element("b", {}, value), element("span", {}, detail));
+  return element("div", { className }, element("dt", {}, name), figure);
+}
+
 export function addPlanning(view, request) {
   const newest = newestOnly();
 
@@ -21,19 +27,10 @@ export function addPlanning(view, request) {
     view.showAnswer({ route, regions });
     showProfiles(view);
     showNotes("notes", notes);
-    byId("headlines").replaceChildren(
-      ...headlines.map(({ name, value, detail, is_alert }) =>
-        element(
-          "div",
-          { className: is_alert ? "tile alert" : "tile" },
-          element("dt", {}, name),
-          element("dd", {}, element("b", {}, value), element("span", {}, detail)),
-        ),
-      ),
-    );
+    byId("headlines").replaceChildren(...headlines.map(headlineTile));
   }
 
-  /** Mark the limit on the slider, and offer it if there is no route. Null is no limit. */
+  /** Mark the limit on the slider, and offer it if there is no route. Null hides both. */
   function showLimit(limit, isOffered = false) {
     const [mark, offer, slider] = ["limit", "use-limit", "slider"].map(byId);
     mark.hidden = limit === null;
@@ -56,7 +53,8 @@ export function addPlanning(view, request) {
   async function plan(ask) {
     const { body, ends } = request;
     if (!body) {
-      const text = `Click the map to place the ${ends.start ? "goal" : "start"}. Afterwards you can drag either end.`;
+      const missing = ends.start ? "goal" : "start";
+      const text = `Click the map to place the ${missing}. Afterwards you can drag either end.`;
       return showNothing({ status: ends.start || ends.goal ? "One more click" : "Ready", text });
     }
     byId("result").ariaBusy = true;

@@ -30,34 +30,17 @@ export function addQueries(view, request) {
     const { question, parameters } = queries[byId("query").selectedIndex];
     const inDegrees = parameters.some(({ kind }) => kind === "degrees") && view.facts.earth;
     const typed = (end) =>
-      isPlace(end)
-        ? (inDegrees ? latLon(view.facts, end).map((angle) => angle.toFixed(6)) : end).join()
-        : "";
-    const [start, goal] = [typed(request.ends.start), typed(request.ends.goal)];
-    const known = {
-      map,
-      from: start,
-      at: start,
-      to: goal,
-      kappa: request.options.kappa,
-      route: byId("route-name").value,
+      isPlace(end) ? (inDegrees ? degreesOf(view.facts, end, 6) : end).join() : "";
+    const [from, to] = [typed(request.ends.start), typed(request.ends.goal)];
+    const [kappa, route] = [request.options.kappa, byId("route-name").value];
+    const known = { map, from, to, at: from, kappa, route };
+    const field = ({ name, optional, meaning, example }) => {
+      const [placeholder, value] = [optional ? "optional" : example, known[name] ?? ""];
+      const input = element("input", { name, required: !optional, placeholder, value });
+      return element("label", { title: meaning }, name, input);
     };
     byId("question").textContent = question;
-    byId("parameters").replaceChildren(
-      ...parameters.map(({ name, optional, meaning, example }) =>
-        element(
-          "label",
-          { title: meaning },
-          name,
-          element("input", {
-            name,
-            required: !optional,
-            placeholder: optional ? "optional" : example,
-            value: known[name] ?? "",
-          }),
-        ),
-      ),
-    );
+    byId("parameters").replaceChildren(...parameters.map(field));
   }
 
   function showRows(rows) {
@@ -68,23 +51,17 @@ export function addQueries(view, request) {
         dot(place, radius, "query-row", "Row of the query", POINTABLE),
       );
       const isLine = Array.isArray(row.path) && row.path.every(isPlace);
-      const paths = isLine
-        ? [stroke([row.path], "query-path", "Route of the query", POINTABLE)]
-        : [];
-      return [...paths, ...dots].map((shape) => withTip(shape, ...lines));
+      const path = isLine && stroke([row.path], "query-path", "Route of the query", POINTABLE);
+      return [path, ...dots].filter(Boolean).map((shape) => withTip(shape, ...lines));
     });
     view.show("rows", shapes);
     const line = (tag, values) =>
       element("tr", {}, ...values.map((value) => element(tag, {}, cellText(value))));
+    const body = rows.slice(0, MAX_TABLE_ROWS).map((row) => line("td", Object.values(row)));
     byId("rows").hidden = !rows.length;
     byId("rows").replaceChildren(
       element("button", { onclick: () => showRows([]) }, "Close the rows"),
-      element(
-        "table",
-        {},
-        line("th", Object.keys(rows[0] ?? {})),
-        ...rows.slice(0, MAX_TABLE_ROWS).map((row) => line("td", Object.values(row))),
-      ),
+      element("table", {}, line("th", Object.keys(rows[0] ?? {})), ...body),
     );
     byId("result").scrollTop = 0;
     return shapes.length;
@@ -94,22 +71,15 @@ export function addQueries(view, request) {
   byId("query").onchange = byId("query").closest("details").ontoggle = showParameters;
   byId("query-form").onsubmit = (event) => {
     event.preventDefault();
-    const parameters = Object.fromEntries(
-      [...new FormData(event.target)].filter(([, text]) => text),
-    );
+    const filled = [...new FormData(event.target)].filter(([, text]) => text);
+    const body = { name: byId("query").value, parameters: Object.fromEntries(filled) };
     showRows([]);
     withNotes("query-notes", `Running. ${STARTING}`, () =>
       newest(async (ask) => {
-        const { rows, count, notes } = await ask("graph/query", {
-          name: byId("query").value,
-          parameters,
-        });
-        const found = `${counted(count, "row")}, with ${counted(showRows(rows), "mark")} on the map.`;
-        return [
-          ...notes,
-          found,
-          count > MAX_TABLE_ROWS && `The table holds the first ${MAX_TABLE_ROWS}.`,
-        ];
+        const { rows, count, notes } = await ask("graph/query", body);
+        const marks = counted(showRows(rows), "mark");
+        const cut = count > MAX_TABLE_ROWS && `The table holds the first ${MAX_TABLE_ROWS}.`;
+        return [...notes, `${counted(count, "row")}, with ${marks} on the map.`, cut];
       }),
     );
   };

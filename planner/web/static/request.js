@@ -1,4 +1,15 @@
 // What the user asks for: the ends, the controls, the failed masts and the zones.
+import { linkButton } from "./api.js";
+
+/** Return what a control holds, or undefined if it is empty or at its default. */
+function valueOf({ type, name, value, checked, defaultChecked, validity }) {
+  if (type === "checkbox") return checked === defaultChecked ? undefined : checked;
+  // A browser calls a mistyped number empty. The server must refuse it, and not plan without it.
+  if (validity.badInput) return "what was typed";
+  if (!value.trim()) return undefined;
+  if (name === "allow") return value.split(";").map((each) => each.trim()).filter(Boolean);
+  return type === "number" ? Number(value) : value;
+}
 
 /** Put the slider at a value, and widen it if the value lies outside. */
 function moveSlider(value) {
@@ -8,7 +19,7 @@ function moveSlider(value) {
   slider.value = value;
 }
 
-export class Request extends EventTarget {
+export class RouteRequest extends EventTarget {
   ends = { start: null, goal: null };
   failed = new Set(); // Masts' names.
   zones = new Map(); // Each file's name, by the key of its upload.
@@ -18,21 +29,14 @@ export class Request extends EventTarget {
   constructor(facts) {
     super();
     this.heights = facts.heights;
-    const heights = facts.heights.map(
-      (height) => new Option(metres(height), height, false, height === facts.height),
-    );
-    byId("height").append(
-      ...heights,
-      ...(heights.length > 1 ? [new Option("All, in 3D", "all")] : []),
-    );
+    for (const height of facts.heights)
+      byId("height").append(new Option(metres(height), height, false, height === facts.height));
+    if (facts.heights.length > 1) byId("height").append(new Option("All, in 3D", "all"));
 
     const { threshold } = this.form.elements;
     const [low, high] = facts.colourRange;
-    Object.assign(byId("slider"), {
-      step: facts.thresholdStep,
-      min: Math.floor(low),
-      max: Math.ceil(high),
-    });
+    const range = { min: Math.floor(low), max: Math.ceil(high), step: facts.thresholdStep };
+    Object.assign(byId("slider"), range);
     moveSlider((threshold.value = facts.threshold));
     byId("slider").oninput = () => this.setThreshold(byId("slider").value);
     byId("unit").textContent = facts.unit;
@@ -50,20 +54,13 @@ export class Request extends EventTarget {
   }
 
   changed() {
-    const chip = (text, remove) => {
-      const onclick = () => remove() && this.changed();
-      return element(
-        "li",
-        {},
-        text,
-        element("button", { className: "plain", ariaLabel: `Remove: ${text}`, onclick }, "✕"),
-      );
+    const chip = (text, from, key) => {
+      const remove = () => from.delete(key) && this.changed();
+      return element("li", {}, text, linkButton("✕", remove, `Remove: ${text}`));
     };
     byId("chips").replaceChildren(
-      ...[...this.failed].map((name) => chip(`Without ${name}`, () => this.failed.delete(name))),
-      ...[...this.zones].map(([key, name]) =>
-        chip(`Avoiding ${name}`, () => this.zones.delete(key)),
-      ),
+      ...[...this.failed].map((name) => chip(`Without ${name}`, this.failed, name)),
+      ...[...this.zones].map(([key, name]) => chip(`Avoiding ${name}`, this.zones, key)),
     );
     this.dispatchEvent(new Event("change"));
   }
@@ -84,31 +81,20 @@ export class Request extends EventTarget {
     this.changed();
   }
 
-  /** Return the keywords of the controls that a selector finds, less those at their defaults. */
+  /** Return the keywords of the controls that a selector finds. */
   values(selector) {
-    const valueOf = ({ type, name, value, checked, defaultChecked }) => {
-      if (type === "checkbox") return checked === defaultChecked ? undefined : checked;
-      if (!value.trim()) return undefined;
-      if (name === "allow")
-        return value
-          .split(";")
-          .map((each) => each.trim())
-          .filter(Boolean);
-      return type === "number" ? Number(value) : value;
-    };
-    return Object.fromEntries(
-      [...this.form.querySelectorAll(selector)].map((input) => [input.name, valueOf(input)]),
-    );
+    const inputs = [...this.form.querySelectorAll(selector)];
+    return Object.fromEntries(inputs.map((input) => [input.name, valueOf(input)]));
   }
 
-  /** The keywords that decide what the map looks like, but for the threshold. */
-  get shaping() {
+  /** The keywords that decide what the map looks like, except the threshold. */
+  get airspace() {
     const height = byId("height").value;
     return {
       ...(height === "all"
         ? { height_range_m: [this.heights[0], this.heights.at(-1)] }
         : { height_m: Number(height) }),
-      ...this.values(".shapes"),
+      ...this.values(".airspace"),
       without: [...this.failed],
       avoid: [...this.zones.keys()].map((upload) => ({ upload })),
     };
@@ -116,16 +102,16 @@ export class Request extends EventTarget {
 
   /** All keywords but the ends. */
   get options() {
-    return { ...this.values("[name]"), ...this.shaping };
+    return { ...this.values("[name]"), ...this.airspace };
   }
 
   /** The body of a request for a route, or null until both ends are placed. */
   get body() {
     const { start, goal } = this.ends;
+    if (!start || !goal) return null;
+    // In 3D an end needs a height, which is the lowest unless one was typed.
     const lifted = (end) =>
       byId("height").value === "all" && end.length === 2 ? [...end, this.heights[0]] : end;
-    return (
-      start && goal && { start: lifted(start), goal: lifted(goal), ...this.options, engine: "grid" }
-    );
+    return { start: lifted(start), goal: lifted(goal), ...this.options, engine: "grid" };
   }
 }

@@ -22,7 +22,7 @@ export function addScene(view, request) {
 
   async function drawScene(ask) {
     try {
-      const scene = await ask("scene", request.shaping);
+      const scene = await ask("scene", request.airspace);
       const focused = document.activeElement.closest(".mast")?.textContent;
       view.showScene(scene, (index) => request.toggleMast(view.facts.mastNames[index]));
       showNotes("scene-notes", scene.notes);
@@ -37,17 +37,12 @@ export function addScene(view, request) {
   }
 
   function refresh() {
-    const {
-      shaping,
-      options: { threshold },
-    } = request;
-    const [scene, tiles] = [JSON.stringify(shaping), JSON.stringify([shaping, threshold])];
+    const [airspace, { threshold }] = [request.airspace, request.options];
+    const [scene, tiles] = [JSON.stringify(airspace), JSON.stringify([airspace, threshold])];
+    const source = (box, signal) => fetchRaster({ ...airspace, threshold, box }, signal);
     const work = [
       scene !== drawnScene && newest(drawScene),
-      tiles !== drawnTiles &&
-        view.coverage.setSource((box, signal) =>
-          fetchRaster({ ...shaping, threshold, box }, signal),
-        ),
+      tiles !== drawnTiles && view.coverage.setSource(source),
     ];
     [drawnScene, drawnTiles] = [scene, tiles];
     return Promise.all(work);

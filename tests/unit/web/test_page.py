@@ -124,19 +124,27 @@ def test_ends_can_be_typed_and_read_in_degrees(page, valley):
 def test_no_route_shows_why_and_where_and_offers_the_limit(page, valley):
     place_ends(page)
     type_in(page, "[name=threshold]", "-80")
-    expect(page.locator(".cut-name")).to_contain_text("Gap: 30")
+    expect(page.locator(".separation-name")).to_contain_text("Gap: 30")
     assert "no way joins them" in page.inner_text("#verdict")
     assert "Reached from the goal" in read_at(page, 305, 105)
     assert lines_of(page, "route") == []
     expect(page.locator("#download")).to_be_disabled()
     page.get_by_text("Plan at the limit, -85 dBm").click()
     expect_route(page, valley, threshold=-85)
-    expect(page.locator(".cut-name")).to_have_count(0)
+    expect(page.locator(".separation-name")).to_have_count(0)
 
     type_in(page, "[name=max_outage_m]", "40")
     expect(page.locator("#status")).to_have_text("Route with gaps")
     type_in(page, "#goal", "355,north")
     expect(page.locator("#verdict")).to_contain_text("The goal must be")
+    assert lines_of(page, "route") == []
+
+
+def test_a_mistyped_number_is_refused_and_not_left_out(page):
+    place_ends(page)
+    page.locator("[name=clearance_m]").press_sequentially("15-")
+    page.press("[name=clearance_m]", "Tab")
+    expect(page.locator("#verdict")).to_contain_text("--clearance must be")
     assert lines_of(page, "route") == []
 
 
