@@ -36,14 +36,14 @@ from planner.verifier.line import Line
 Json = dict[str, Any]
 Stretch = tuple[float, float]  # From and to, in metres along the route.
 
-_MAX_VERTICES = 6_000
+MAX_LINE_VERTICES = 6_000
 _MAX_SAMPLES = 2_000
 _MAX_MARKS = 300
 _MAX_STRETCH_VERTICES = 3_000  # On all gaps together, and again on all unsafe stretches.
 _MAX_NAMED_HANDOVERS = 40
 _MAX_SECTION_CELLS = 2_000_000
 _SECTION_SHAPE = (32, 500)
-_NAME_CHARACTERS = 60_000
+_NAME_CHARACTERS = 60_000  # In all stations' names together, and again in all masts'.
 _MAX_NAMED_ZONES = 500
 _NO_DATA = -32768
 _EARTH_POINTS = 17
@@ -137,7 +137,7 @@ def route_data(route: Route, *, with_flight: bool) -> tuple[Json, list[str]]:
     """
     request, track = trace_of(route)
     points, line = points_of(route.waypoints), line_of(route)
-    drawn = thinned(points, _MAX_VERTICES)
+    drawn = thinned(points, MAX_LINE_VERTICES)
     starts = _group_starts(len(track), _MAX_SAMPLES)
     weakest = _weakest_in_groups(track, starts)
     handovers = track.handovers[_group_starts(len(track.handovers), _MAX_MARKS)]
@@ -192,8 +192,8 @@ def rounded(values: ArrayLike, decimals: int = 3) -> Any:
 
 def _labels(names: Sequence[str]) -> list[str]:
     """Return names to show, cut shorter when there are thousands."""
-    do_fit = sum(min(len(name), 80) for name in names) <= _NAME_CHARACTERS
-    return [style.label(name, 80 if do_fit else _NAME_CHARACTERS // len(names)) for name in names]
+    fit = sum(min(len(name), 80) for name in names) <= _NAME_CHARACTERS
+    return [style.label(name, 80 if fit else _NAME_CHARACTERS // len(names)) for name in names]
 
 
 def _base64(values: NDArray[Any], dtype: str) -> str:
@@ -227,7 +227,7 @@ def _rings(footprints: Iterable[Footprint]) -> list[Any]:
 def _earth_vectors(crs: str, viewport: Viewport) -> Any:
     """Return unit vectors from the Earth's centre to points of the viewport, as [row, column, xyz].
 
-    The page interpolates them. Unlike longitudes, they do not jump at the antimeridian.
+    The scripts interpolate them. Unlike longitudes, they do not jump at the antimeridian.
     """
     west, south, east, north = viewport.bounds_m
     x_m, y_m = np.meshgrid(
@@ -256,6 +256,10 @@ def _series(look: str, name: str, lines: Sequence[Any]) -> list[Json]:
 
 def _box(left: float, right: float, low: float, high: float) -> list[Stretch]:
     return [(left, low), (right, low), (right, high), (left, high)]
+
+
+def _profile(along_m: Floats, points: Floats) -> Floats:
+    return thinned(np.column_stack([along_m, points[:, 2]]), _MAX_SAMPLES)
 
 
 def _signal_chart(
@@ -313,7 +317,7 @@ def _altitude_chart(route: Route, line: Line, *, with_flight: bool) -> Json:
     flight = []
     if with_flight:
         path = flight_of(route).path
-        flight = [thinned(np.column_stack([path.along_m, path.points[:, 2]]), _MAX_SAMPLES)]
+        flight = [_profile(path.along_m, path.points)]
     return {
         "title": "Altitude (m above the sea)",
         "range": (low, high),
@@ -337,11 +341,7 @@ def _height_chart(request: RouteRequest, track: Track, line: Line) -> Json:
         "range": (low - (high - low) / 20, high + (high - low) / 20),
         "series": [
             *_series("closed area", "Closed", _closed_boxes(request, track)),
-            *_series(
-                "flight",
-                "Flight",
-                [thinned(np.column_stack([line.along_m, line.points[:, 2]]), _MAX_SAMPLES)],
-            ),
+            *_series("flight", "Flight", [_profile(line.along_m, line.points)]),
         ],
         "labels": [],
     }

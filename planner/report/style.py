@@ -1,9 +1,9 @@
 """The colours and words that the figures and the report share. It is light to import."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
-from planner.common.wording import number
+from planner.common.wording import counted, number
 
 if TYPE_CHECKING:
     from planner.maps.map_data import MapData
@@ -20,7 +20,6 @@ ORANGE = "#e69f00"
 VERMILION = "#d55e00"
 PURPLE = "#cc79a7"
 ZONE = "#a0186c"
-UNSAFE = "#7b2fbe"
 INK = "#1b1f24"
 
 _QUANTITIES = {
@@ -62,6 +61,17 @@ def rounded_down(limit: float) -> float:
 def heights_text(heights_m: Sequence[float]) -> str:
     """Return "60 m", or "40 to 80 m"."""
     return " to ".join(dict.fromkeys(map(number, (heights_m[0], heights_m[-1])))) + " m"
+
+
+def size_text(map_data: "MapData") -> str:
+    """Return "240 × 180 cells of 5 m, 8 stations"."""
+    grid, stations = map_data.grid, counted(len(map_data.stations), "station")
+    return f"{grid.columns:,} × {grid.rows:,} cells of {grid.cell_size_m:g} m, {stations}"
+
+
+def stations_text(map_data: "MapData", indices: Collection[int]) -> str:
+    """Return the names of some of a map's stations, on one line."""
+    return label(", ".join(map_data.station_names[index] for index in sorted(indices)), 200)
 
 
 def label(text: str, longest: int = _LONGEST_NAME) -> str:

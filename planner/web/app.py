@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -17,11 +17,13 @@ from planner.common.options import named_as_flags
 from planner.maps.radio_map import RadioMap, data_of
 from planner.report.drawing_data import Json
 from planner.report.html_report import DRAWING
-from planner.web.bodies import Body, Uploads, parse_body
+from planner.web.bodies import Body, parse_body
 from planner.web.coverage import Coverage
 from planner.web.graph import Graph, library_data
+from planner.web.guard import error_response
 from planner.web.planning import Planning, formats_data
-from planner.web.threads import Lane, collected_notes
+from planner.web.threads import ThreadPool, collected_notes
+from planner.web.uploads import Uploads
 
 MAX_JSON_BYTES = 4_000_000
 MAX_UPLOAD_BYTES = 64_000_000
@@ -30,12 +32,13 @@ _STATIC = Path(__file__).parent / "static"
 
 
 def make_app(radio_map: RadioMap, map_words: list[str], folder: Path) -> FastAPI:
-    """Return the application for a map. Uploads are kept in `folder`. It has no guard yet."""
+    """Return the application for a map. Uploads are kept in `folder`. `Guard` must wrap it."""
     uploads = Uploads(folder)
     coverage = Coverage(data_of(radio_map), uploads)
     planning = Planning(radio_map, map_words, uploads)
     graph = Graph(radio_map, planning, uploads)
-    tiles, plans, details, database = Lane(3), Lane(2), Lane(1), Lane(3)
+    # Each kind of work has its own threads, so that a long plan holds up no tile.
+    tiles, plans, details, database = ThreadPool(3), ThreadPool(2), ThreadPool(1), ThreadPool(3)
 
     def facts(_body: Body) -> Json:
         lists = {"queries": library_data(), "maxUploadBytes": MAX_UPLOAD_BYTES}
@@ -43,7 +46,7 @@ def make_app(radio_map: RadioMap, map_words: list[str], folder: Path) -> FastAPI
 
     app = FastAPI(openapi_url=None, exception_handlers={HTTPException: _on_http_error})
     app.post("/api/plan")(_endpoint(planning.plan, plans, uploads))
-    for name, (work, lane) in {
+    for name, (work, pool) in {
         "facts": (facts, tiles),
         "tile": (coverage.tile, tiles),
         "scene": (coverage.scene, tiles),
@@ -57,14 +60,12 @@ def make_app(radio_map: RadioMap, map_words: list[str], folder: Path) -> FastAPI
         "graph/points": (graph.points, database),
         "graph/query": (graph.query, database),
     }.items():
-        app.post(f"/api/{name}")(_endpoint(_for_page(work), lane, uploads))
+        app.post(f"/api/{name}")(_endpoint(_with_notes(work), pool, uploads))
 
     @app.post("/api/upload")
     async def upload(request: Request) -> Response:
-        name, content = (
-            request.query_params.get("name", ""),
-            await _content(request, MAX_UPLOAD_BYTES),
-        )
+        name = request.query_params.get("name", "")
+        content = await _content(request, MAX_UPLOAD_BYTES)
         return await plans.run(
             request, lambda: _answer(lambda: {"upload": uploads.add(name, content)}, uploads)
         )
@@ -77,23 +78,23 @@ def make_app(radio_map: RadioMap, map_words: list[str], folder: Path) -> FastAPI
 
 
 def _endpoint(
-    work: Callable[[Body], Json], lane: Lane, uploads: Uploads
+    work: Callable[[Body], Json], pool: ThreadPool, uploads: Uploads
 ) -> Callable[[Request], Awaitable[Response]]:
     async def endpoint(request: Request) -> Response:
         content = await _content(request, MAX_JSON_BYTES)
-        return await lane.run(request, lambda: _answer(lambda: work(parse_body(content)), uploads))
+        return await pool.run(request, lambda: _answer(lambda: work(parse_body(content)), uploads))
 
     return endpoint
 
 
-def _for_page(work: Callable[[Body], Json]) -> Callable[[Body], Json]:
+def _with_notes(work: Callable[[Body], Json]) -> Callable[[Body], Json]:
     """Add the notes to an answer. They name flags, as the command that the page shows does."""
 
-    def with_notes(body: Body) -> Json:
+    def answer(body: Body) -> Json:
         with collected_notes() as notes, named_as_flags():
             return work(body) | {"notes": notes}
 
-    return with_notes
+    return answer
 
 
 def _answer(work: Callable[[], Json], uploads: Uploads) -> Response:
@@ -135,4 +136,4 @@ async def _content(request: Request, max_bytes: int) -> bytes:
 
 
 async def _on_http_error(_request: Request, error: HTTPException) -> Response:
-    return JSONResponse({"status": "error", "message": error.detail}, error.status_code)
+    return error_response(error.detail, error.status_code, error.headers)

@@ -3,24 +3,22 @@
 No keyword that names a file is passed on. A file comes as content, and is kept by `Uploads`.
 """
 
-import hashlib
 import inspect
 import json
-import os
-import re
 import shlex
-import threading
 from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn, get_args, get_type_hints
 
 from planner.common.errors import InputError
 from planner.common.options import named_as_flags, option, refusal
+from planner.web.uploads import Uploads
 
 Body = dict[str, Any]
 
-MAX_KEPT_BYTES = 1_000_000_000
+MAX_DEPTH = 64
 MAX_ZONE_FILES = 20
 
 
@@ -31,6 +29,7 @@ def parse_body(content: bytes) -> Body:
         raise ValueError(f"{constant} is not a number")
 
     def whole(digits: str) -> float:
+        # A number too large for NumPy's integers becomes a float, which every check can take.
         return int(digits) if len(digits) < 19 else float(digits)
 
     try:
@@ -39,100 +38,60 @@ def parse_body(content: bytes) -> Body:
         raise InputError(f"The request is not JSON: {error}.") from None
     if not isinstance(body, dict):
         raise InputError("The request must be a JSON object.")
+    if _is_too_deep(body):
+        raise InputError(f"The request is nested more than {MAX_DEPTH} levels deep.")
     return body
-
-
-class Uploads:
-    """The files that were sent, each alone in a folder, so that none can refer to another."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._paths: dict[str, Path] = {}
-        self._kept_bytes = 0
-        self._adding = threading.Lock()
-
-    def add(self, name: str, content: bytes) -> str:
-        """Keep a file under a harmless form of its name, and return the key that finds it."""
-        name = re.sub(r"[^\w.() -]", "_", name)[-60:].strip(". ") or "file"
-        key = hashlib.sha256(name.encode() + b"/" + content).hexdigest()[:24]
-        with self._adding:
-            if key not in self._paths:
-                if self._kept_bytes + len(content) > MAX_KEPT_BYTES:
-                    limit = f"{MAX_KEPT_BYTES // 10**6:,} MB"
-                    raise InputError(f"The server keeps {limit} of files at most. Start it again.")
-                (self.folder / key).mkdir(exist_ok=True)
-                (self.folder / key / name).write_bytes(content)
-                self._paths[key] = self.folder / key / name
-                self._kept_bytes += len(content)
-        return key
-
-    def path_of(self, given: object, keyword: str) -> Path:
-        """Return the file for `{"upload": KEY}`, or for any other JSON object, which it holds."""
-        if not isinstance(given, dict):
-            raise InputError(
-                f"{keyword} takes a file's content, never its name: a JSON object such as "
-                'GeoJSON, or {"upload": KEY} for a file that was sent to /api/upload.'
-            )
-        key = given.get("upload") or self.add(f"{keyword}.json", json.dumps(given).encode())
-        if not (isinstance(key, str) and key in self._paths):
-            raise InputError(f"{keyword} names an upload that this server does not hold.")
-        return self._paths[key]
-
-    def without_folders(self, json_text: str) -> str:
-        """Return JSON in which messages call each file by its name alone."""
-        folder, separator = (
-            re.escape(json.dumps(str(each))[1:-1]) for each in (self.folder, os.sep)
-        )
-        return re.sub(rf"{folder}{separator}\w+{separator}", "", json_text)
 
 
 def keywords_for(function: Callable[..., Any], body: Body, uploads: Uploads) -> Body:
     """Return a body as a function's keywords. Only their shape is checked here."""
-    types, keywords = _types_of(function), {}
+    types, required = _keywords_of(function)
+    keywords = {}
     for name, value in body.items():
-        if name == "avoid" and name in types:
-            files = [] if value is None else value if isinstance(value, list) else [value]
-            if len(files) > MAX_ZONE_FILES:
-                raise refusal(name, f"at most {MAX_ZONE_FILES} files", len(files))
-            keywords[name] = [uploads.path_of(each, name) for each in files]
-        elif name not in types or _names_a_resource(name, types[name]):
-            taken = ", ".join(key for key in types if not _names_a_resource(key, types[key]))
-            raise InputError(f"{name[:60]!r} is not taken here. The keys are {taken}, and avoid.")
-        else:
-            keywords[name] = _plain(value, name, types[name])
-    for name, parameter in inspect.signature(function).parameters.items():
-        is_needed = name in types and parameter.default is parameter.empty
-        if is_needed and name not in keywords and not _names_a_resource(name, types[name]):
-            raise InputError(f"The request needs {name}.")
+        if name not in types:
+            raise InputError(f"{name[:60]!r} is not taken here. The keys are {', '.join(types)}.")
+        is_files = name == "avoid"
+        keywords[name] = _zones(value, uploads) if is_files else _plain(value, name, types[name])
+    if missing := [name for name in required if name not in keywords]:
+        raise InputError(f"The request needs {missing[0]}.")
     return keywords
 
 
 def taken_by(function: Callable[..., Any], body: Mapping[str, Any]) -> Body:
     """Return the part of a body that a function has keywords for."""
-    return {name: value for name, value in body.items() if name in _types_of(function)}
+    return {name: value for name, value in body.items() if name in _keywords_of(function)[0]}
 
 
-def command_line(words: list[str], keywords: Body) -> str:
+def command_line(words: list[str], keywords: Body, uploads: Uploads) -> str:
     """Return a command: its first words, then a flag for each keyword that has a value."""
-    flags = []
+    parts = [shlex.join(words)]
     with named_as_flags():
         for name, value in keywords.items():
+            if value is None or value == [] or (value is False and name != "corner_cutting"):
+                continue
             if name == "avoid":
-                value = [path.name for path in value]
+                value = list(map(uploads.name_of, value))
             elif isinstance(value, list) and name not in ("without", "allow"):
-                value = tuple(value)  # Numbers between commas, where names repeat their flag.
-            if (
-                value is not None
-                and value != []
-                and (value is not False or name == "corner_cutting")
-            ):
-                flags.append(option(name, value))
-    return " ".join([shlex.join(words), *flags])
+                value = tuple(value)  # A tuple is joined by commas, and a list repeats its flag.
+            parts.append(option(name, value))
+    return " ".join(parts)
+
+
+def _is_too_deep(body: Body) -> bool:
+    level: list[Any] = [body]
+    for _ in range(MAX_DEPTH):
+        values = (each.values() if isinstance(each, dict) else each for each in level)
+        if not (level := [v for v in chain.from_iterable(values) if isinstance(v, dict | list)]):
+            return False
+    return True
 
 
 @cache
-def _types_of(function: Callable[..., Any]) -> dict[str, Any]:
-    """Return the type of each parameter but the first, with those that `**options` stands for."""
+def _keywords_of(function: Callable[..., Any]) -> tuple[dict[str, Any], list[str]]:
+    """Return the type of each keyword that a client may give a function, and those that it must.
+
+    The first parameter is the server's to give. `**options` counts as the keywords of its type.
+    """
     _, *parameters = inspect.signature(function).parameters.values()
     types: dict[str, Any] = {}
     for each in parameters:
@@ -140,13 +99,21 @@ def _types_of(function: Callable[..., Any]) -> dict[str, Any]:
             types |= get_type_hints(*get_args(each.annotation))
         else:
             types[each.name] = each.annotation
-    return types
+    types = {k: kind for k, kind in types.items() if k == "avoid" or not _names_a_resource(k, kind)}
+    return types, [p.name for p in parameters if p.name in types and p.default is p.empty]
 
 
 def _names_a_resource(name: str, annotation: object) -> bool:
     """Tell whether a keyword may name a file or a cluster. A type in quotes might be either."""
     is_quoted = isinstance(annotation, str) or "ForwardRef" in str(annotation)
     return name == "scheduler" or is_quoted or "Path" in str(annotation)
+
+
+def _zones(value: Any, uploads: Uploads) -> list[Path]:
+    files = [] if value is None else value if isinstance(value, list) else [value]
+    if len(files) > MAX_ZONE_FILES:
+        raise refusal("avoid", f"at most {MAX_ZONE_FILES} files", len(files))
+    return [uploads.path_of(each, "avoid") for each in files]
 
 
 def _plain(value: Any, name: str, annotation: object) -> Any:

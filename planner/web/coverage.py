@@ -13,15 +13,15 @@ from planner.airspace.airspace import Airspace
 from planner.airspace.options import AirspaceKeywords, AirspaceOptions
 from planner.common import progress
 from planner.common.options import as_numbers
-from planner.common.wording import counted
-from planner.maps.grid import MAX_SIDE, spans
+from planner.maps.grid import MAX_SIDE, Grid, spans
 from planner.maps.map_data import MapData
-from planner.maps.precision import Signal
+from planner.maps.precision import Floats, Signal
 from planner.maps.units import check_threshold
 from planner.report import style
 from planner.report.drawing_data import Json, facts_data, raster_data, scene_data
 from planner.report.overview import Overview, Viewport, colour_range, overview_of, relief_of
-from planner.web.bodies import Body, Uploads, keywords_for
+from planner.web.bodies import Body, keywords_for
+from planner.web.uploads import Uploads
 
 _TILE_PIXELS = 320
 _KEPT_TILES = 128  # Of at most 1.5 MB each, or twice that on a map of float64.
@@ -31,7 +31,7 @@ _SAMPLE_WINDOWS, _SAMPLE_CELLS = 6, 64  # Along each side.
 
 
 class Coverage:
-    """Draws one map. A tile is kept for every threshold at once, so the slider reads no cell."""
+    """Draws one map. A cached tile serves every threshold, so moving the slider reads no cell."""
 
     def __init__(self, map_data: MapData, uploads: Uploads) -> None:
         self._map_data, self._uploads = map_data, uploads
@@ -48,11 +48,11 @@ class Coverage:
         low, high = colour_range(samples + [each for k in outer for each in self._samples(k)])
         values = np.concatenate([each[~np.isnan(each)] for each in samples])
         quartile = np.percentile(values, 25) if len(values) else low
-        steps = 1 if style.unit_symbol(map_data.unit) else 100  # A probability needs finer ones.
-        cells = f"{grid.columns:,} × {grid.rows:,} cells of {grid.cell_size_m:g} m"
+        # Decibels are rounded to whole numbers, and a probability to hundredths.
+        steps = 1 if style.unit_symbol(map_data.unit) else 100
         return facts_data(map_data, Viewport.of(grid, 1), (low, high)) | {
             "name": map_data.name,
-            "summary": f"{cells}, {counted(len(map_data.stations), 'station')}",
+            "summary": style.size_text(map_data),
             "credits": style.credits_of(map_data),
             "heights": map_data.heights_m,
             "height": map_data.heights_m[layer],
@@ -63,18 +63,14 @@ class Coverage:
 
     def tile(self, body: Body) -> Json:
         """Return the pixels that cover `box`: west, south, east and north, in metres."""
-        box = as_numbers(body.pop("box", None), "box", "WEST,SOUTH,EAST,NORTH", [4])
+        corners = box_in_cells(body.pop("box", None), self._map_data.grid)
         threshold = check_threshold(body.pop("threshold", None), self._map_data.unit, None)
         airspace, grid = self._airspace_for(body), self._map_data.grid
-        corners = (
-            np.reshape(box, (2, 2)).clip(-1e12, 1e12) - (grid.x_m, grid.y_m)
-        ) / grid.cell_size_m
         step = min(max(math.ceil(np.ptp(corners, axis=0).max() / _TILE_PIXELS), 1), MAX_SIDE)
         # Pixels start at multiples of the step, so that neighbouring tiles agree.
         window = np.array([np.floor(corners[0] / step), np.ceil(corners[1] / step)]) * step
-        west, south, east, north = (
-            window.clip(0, (grid.columns, grid.rows)).astype(int).ravel().tolist()
-        )
+        window = window.clip(0, (grid.columns, grid.rows)).astype(int)
+        (west, south), (east, north) = window.tolist()
         if west >= east or south >= north:
             return {"raster": None}
         viewport, overview = self._overview(airspace, south, north, west, east, step)
@@ -84,7 +80,7 @@ class Coverage:
 
     def scene(self, body: Body) -> Json:
         """Return the masts, buildings and zones. Notes tell which zones apply."""
-        # A new airspace, since it is in reading the zones that the notes are made.
+        # The notes are made while the zones are read, so a cached airspace would give none.
         airspace = self._new_airspace(json.dumps(body))
         viewport = Viewport.of(self._map_data.grid, _OUTLINE_PIXELS)
         scene, notes = scene_data(airspace, viewport, _MAX_OUTLINE_VERTICES)
@@ -93,13 +89,12 @@ class Coverage:
         return scene
 
     def _airspace_for(self, body: Body) -> Airspace:
-        with self._reading_zones:  # Or each tile of a view would read them at once.
+        with self._reading_zones:  # The first tile of a view reads them, and the others wait.
             return self._airspace(json.dumps(body, sort_keys=True))
 
     def _new_airspace(self, body_text: str) -> Airspace:
-        return _airspace_of(
-            self._map_data, **keywords_for(_airspace_of, json.loads(body_text), self._uploads)
-        )
+        keywords = keywords_for(_airspace_of, json.loads(body_text), self._uploads)
+        return _airspace_of(self._map_data, **keywords)
 
     def _new_overview(
         self, airspace: Airspace, south: int, north: int, west: int, east: int, step: int
@@ -125,6 +120,13 @@ class Coverage:
         ]
 
 
+def box_in_cells(box: object, grid: Grid) -> Floats:
+    """Return a box's south-west and north-east corners, as columns and rows with fractions."""
+    corners_m = np.reshape(as_numbers(box, "box", "WEST,SOUTH,EAST,NORTH", [4]), (2, 2))
+    corners: Floats = (corners_m.clip(-1e12, 1e12) - (grid.x_m, grid.y_m)) / grid.cell_size_m
+    return corners
+
+
 def _airspace_of(map_data: MapData, **options: Unpack[AirspaceKeywords]) -> Airspace:
-    # The coarsest blocks, since tiles are made of cells, and there is no limit on their number.
+    # Tiles show cells and never blocks. The largest κ avoids the limit on the number of blocks.
     return Airspace(map_data, AirspaceOptions.of(map_data, options, MAX_SIDE))

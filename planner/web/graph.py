@@ -10,7 +10,6 @@ from planner.common.options import (
     as_choice,
     as_flag,
     as_number,
-    as_numbers,
     as_text,
     as_whole,
     refusal,
@@ -21,8 +20,10 @@ from planner.maps.grid import MAX_SIDE
 from planner.maps.radio_map import RadioMap, data_of
 from planner.report.drawing_data import Json, rounded
 from planner.report.outlines import thinned
-from planner.web.bodies import Body, Uploads, keywords_for, taken_by
+from planner.web.bodies import Body, keywords_for, taken_by
+from planner.web.coverage import box_in_cells
 from planner.web.planning import Planning
+from planner.web.uploads import Uploads
 
 _MAX_AREAS = 3_000
 _MAX_HANDOVERS = 8_000
@@ -61,6 +62,7 @@ class Graph:
             areas = database.read("page/areas", **graph, most=_MAX_AREAS)
             handovers = database.read("page/handovers", **graph, most=_MAX_HANDOVERS)
             routes = database.read("page/routes", map=map_data.name, most=_MAX_ROUTES)
+        caps = (areas, _MAX_AREAS), (handovers, _MAX_HANDOVERS), (routes, _MAX_ROUTES)
         return {
             "graph": graphs[0] if graphs else None,
             "areas": areas,
@@ -70,17 +72,14 @@ class Graph:
                 for route in routes
                 if route["line"]
             ],
-            "isCut": len(areas) == _MAX_AREAS
-            or len(handovers) == _MAX_HANDOVERS
-            or len(routes) == _MAX_ROUTES,
+            "isCut": any(len(rows) == most for rows, most in caps),
         }
 
     def points(self, body: Body) -> Json:
         """Return the stored points in `box`, those nearest to `height_m` first."""
         grid, kappa = data_of(self._radio_map).grid, _kappa_of(body)
-        box = as_numbers(body.get("box"), "box", "WEST,SOUTH,EAST,NORTH", [4])
+        blocks = box_in_cells(body.get("box"), grid) // kappa
         height_m = as_number(body.get("height_m"), "height_m")
-        blocks = (np.reshape(box, (2, 2)) - (grid.x_m, grid.y_m)) // (kappa * grid.cell_size_m)
         i, j = blocks.clip(-1, MAX_SIDE).astype(int).T.tolist()
         where: dict[str, Any] = {"kappa": kappa, "i": i, "j": j, "height_m": height_m}
         with Database.connect() as database:
@@ -88,7 +87,7 @@ class Graph:
         return {"points": rows, "isCut": len(rows) == _MAX_POINTS}
 
     def query(self, body: Body) -> Json:
-        """Run a query of the library, with `parameters` as they are typed after the flag."""
+        """Run a query of the library, with `parameters` as text, as on the command line."""
         queries, typed = library(), body.get("parameters", {})
         name = as_choice(body.get("name"), "name", queries)
         if not (isinstance(typed, dict) and all(isinstance(each, str) for each in typed.values())):

@@ -1,6 +1,7 @@
 """What every request must pass: the host, the origin and the token. See docs/reference/page.md."""
 
 import secrets
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -45,19 +46,19 @@ class Guard:
         port = "" if self.port == 80 else f":{self.port}"
         host = headers.get("host", "").lower()
         if host not in (f"127.0.0.1{port}", f"localhost{port}"):
-            return _refusal_of(f"This server answers only as 127.0.0.1{port}.", 403)
+            return error_response(f"This server answers only as 127.0.0.1{port}.", 403)
         if any(origin != f"http://{host}" for origin in headers.getlist("origin")):
-            return _refusal_of("Another site may not use this server.", 403)
+            return error_response("Another site may not use this server.", 403)
         if path == "/" or path.startswith(_OPEN_FOLDERS):
             return None
         scheme, _, token = headers.get("authorization", "").partition(" ")
         is_right = secrets.compare_digest(token.encode(), self.token.encode())
         if not (is_right and scheme.lower() == "bearer"):
-            advice = "Open the address that `planner serve` printed."
-            return _refusal_of(f"The token is missing or wrong. {advice}", 401)
+            message = "The token is missing or wrong. Use the one that `planner serve` printed."
+            return error_response(message, 401, {"WWW-Authenticate": "Bearer"})
         return None
 
 
-def _refusal_of(message: str, status: int) -> Response:
-    challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
-    return JSONResponse({"status": "error", "message": message}, status, challenge)
+def error_response(message: str, status: int, headers: Mapping[str, str] | None = None) -> Response:
+    """Return a refusal as JSON, with its cause in `message`."""
+    return JSONResponse({"status": "error", "message": message}, status, headers)

@@ -21,7 +21,14 @@ from planner.missions.briefing import warn_of_return
 from planner.missions.flight import flight_of
 from planner.planning.diagnosis import request_of
 from planner.report import style
-from planner.report.drawing_data import Json, regions_data, rounded, route_data, stretch_lines
+from planner.report.drawing_data import (
+    MAX_LINE_VERTICES,
+    Json,
+    regions_data,
+    rounded,
+    route_data,
+    stretch_lines,
+)
 from planner.report.headlines import (
     check_verdict,
     flight_headlines,
@@ -35,11 +42,11 @@ from planner.report.output import ROUTE_SUFFIXES, Answer
 from planner.report.reachable import regions_of
 from planner.routes.results import CheckResult, checked_line
 from planner.verifier.line import Line
-from planner.web.bodies import Body, Uploads, command_line, keywords_for, taken_by
+from planner.web.bodies import Body, command_line, keywords_for, taken_by
+from planner.web.uploads import Uploads
 
 _REGION_PIXELS = 1_000
 _MAX_VIOLATIONS = 200
-_MAX_VERTICES = 6_000
 _DJI_CHOICES = {
     "dji_aircraft": {each: f"Aircraft: {each}" for each in get_args(DjiAircraft)},
     "dji_lost_link": {each: f"Lost link: {each}" for each in get_args(LostLink)},
@@ -52,7 +59,7 @@ class Planning:
     def __init__(self, radio_map: RadioMap, map_words: list[str], uploads: Uploads) -> None:
         self._radio_map, self._map_words, self._uploads = radio_map, map_words, uploads
         self._latest: dict[str, Answer] = {}
-        self._limit = lru_cache(16)(self._new_limit)  # The slider does not change it.
+        self._limit = lru_cache(16)(self._new_limit)  # It is the same at any threshold.
 
     def plan(self, body: Body) -> Json:
         """Return what `planner plan --json` prints."""
@@ -63,15 +70,15 @@ class Planning:
 
     def drawing(self, body: Body) -> Json:
         """Plan, and return what can be drawn at once. `details` has the rest."""
+        keywords = keywords_for(planner.plan, body, self._uploads)
         answer = self._planned(body)
         self._latest = {json.dumps(body): answer}
-        keywords = keywords_for(planner.plan, body, self._uploads)
         drawing = {
             "verdict": verdict_of(answer),
-            "command": command_line(["planner", "plan", *self._map_words], keywords),
+            "command": command_line(["planner", "plan", *self._map_words], keywords, self._uploads),
         }
         if isinstance(answer, NoRouteError):
-            return drawing | {"route": None, "headlines": [], "limit": _shown(answer.limit)}
+            return drawing | {"route": None, "headlines": [], "limit": _short_limit(answer.limit)}
         return drawing | {
             "route": route_data(answer, with_flight=False)[0],
             "headlines": route_headlines(answer),
@@ -89,7 +96,7 @@ class Planning:
         return {
             "route": route_data(answer, with_flight=True)[0],
             "headlines": route_headlines(answer) + flight_headlines(answer),
-            "limit": _shown(limit),
+            "limit": _short_limit(limit),
         }
 
     def download(self, body: Body) -> Json:
@@ -100,20 +107,16 @@ class Planning:
         with tempfile.TemporaryDirectory(dir=self._uploads.folder) as folder:
             stem = "report" if suffix == ".html" else "route"
             planner.write(answer, Path(folder, stem + suffix), **options)
-            return {
-                "files": {
-                    path.name: base64.b64encode(path.read_bytes()).decode()
-                    for path in Path(folder).iterdir()
-                }
-            }
+            files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+        return {"files": {name: base64.b64encode(each).decode() for name, each in files.items()}}
 
     def check(self, body: Body) -> Json:
         """Grade the uploaded `mission`, and return its line and its violations."""
         path = self._uploads.path_of(body.pop("mission", None), "mission")
         keywords = keywords_for(planner.check, taken_by(planner.check, body), self._uploads)
         result = planner.check(self._radio_map, path, **keywords)
-        words = ["planner", "check", self._map_words[0], path.name]
-        return _check_data(result) | {"command": command_line(words, keywords)}
+        words = ["planner", "check", self._map_words[0], self._uploads.name_of(path)]
+        return _check_data(result) | {"command": command_line(words, keywords, self._uploads)}
 
     def answer_to(self, body: Body) -> Answer:
         """Return the answer that the page shows for a body, planning it only if need be."""
@@ -153,7 +156,7 @@ def formats_data(radio_map: RadioMap) -> Json:
     return {"formats": formats}
 
 
-def _shown(limit: float | None) -> float | None:
+def _short_limit(limit: float | None) -> float | None:
     """Return the limit as a number that is short, and at which planning still succeeds."""
     return None if limit is None else style.rounded_down(limit)
 
@@ -162,14 +165,12 @@ def _check_data(result: CheckResult) -> Json:
     """Return a checked route's verdict, its line, and the line of each violation."""
     shown, rows = result.violations[:_MAX_VIOLATIONS], checked_line(result)
     line = Line(rows[:, :3], rows[:, 3], np.arange(len(rows)))
-    stretches = stretch_lines(
-        line, [(each.along_m, each.along_m + each.length_m) for each in shown]
-    )
+    stretches_m = [(each.along_m, each.along_m + each.length_m) for each in shown]
     return {
         "verdict": check_verdict(result),
-        "line": rounded(thinned(rows[:, :2], _MAX_VERTICES)),
+        "line": rounded(thinned(rows[:, :2], MAX_LINE_VERTICES)),
         "violations": [
             {"text": violation_text(each), "line": stretch}
-            for each, stretch in zip(shown, stretches, strict=True)
+            for each, stretch in zip(shown, stretch_lines(line, stretches_m), strict=True)
         ],
     }

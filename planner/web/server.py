@@ -3,7 +3,6 @@
 import contextvars
 import logging
 import mimetypes
-import os
 import secrets
 import socket
 import tempfile
@@ -21,7 +20,7 @@ from planner.web.guard import Guard
 
 # Uvicorn's log would hold the token, and at Ctrl-C the traceback of each request that it cancels.
 logging.getLogger("uvicorn").addHandler(logging.NullHandler())
-# Windows takes this from its registry, where other programs often set it wrongly.
+# Windows takes the type of a script from its registry, where other programs often set it wrongly.
 mimetypes.add_type("text/javascript", ".js")
 
 
@@ -56,8 +55,9 @@ def _listener(port: int) -> socket.socket:
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
+        cause = str(error.strerror).partition(" (while")[0]  # Python appends the address.
         raise InputError(
-            f"Cannot listen on port {port}: {os.strerror(error.errno or 0)}. "
+            f"Cannot listen on port {port}: {cause}. "
             f"Give another {option('port')}, or leave it out."
         ) from None
     # Connections inherit this. Without it, each answer's body waits 40 ms behind its headers.

@@ -18,8 +18,8 @@ _notes: ContextVar[list[dict[str, object]] | None] = ContextVar("notes", default
 _working: set[threading.Thread] = set()
 
 
-class Lane:
-    """A few threads for one kind of work. A long plan fills no lane but its own."""
+class ThreadPool:
+    """A few threads for one kind of work."""
 
     def __init__(self, threads: int) -> None:
         self._turns, self._threads = Semaphore(threads), CapacityLimiter(threads)
@@ -58,7 +58,9 @@ def collected_notes() -> Iterator[list[dict[str, object]]]:
 
 
 def _collect(record: logging.LogRecord) -> bool:
+    """Filter the logger: keep a message for the page if it is collecting, or else let it pass."""
     if (notes := _notes.get()) is not None:
         note = {"text": record.getMessage(), "isWarning": record.levelno >= logging.WARNING}
-        notes += [note] * (note not in notes)
+        if note not in notes:
+            notes.append(note)
     return notes is None

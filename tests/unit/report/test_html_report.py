@@ -260,7 +260,7 @@ def test_the_file_is_under_10_mb_with_every_cap_passed(answer, tmp_path):
     # What this route leaves empty, at the most that each point or mark can take.
     unfilled = (
         30 * html_report._MAX_OUTLINE_VERTICES
-        + 42 * drawing_data._MAX_VERTICES
+        + 42 * drawing_data.MAX_LINE_VERTICES
         + 450 * drawing_data._MAX_MARKS
     )
     assert (tmp_path / "report.html").stat().st_size + unfilled < 10_000_000

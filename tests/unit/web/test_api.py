@@ -17,6 +17,7 @@ import pytest
 
 import planner
 from planner.web.app import MAX_JSON_BYTES, MAX_UPLOAD_BYTES
+from tests.fuzzing import fuzz
 from tests.serving import serving, zone_on
 
 ASKED = {"start": [55, 55], "goal": [355, 55], "threshold": -90, "height_m": 40, "engine": "grid"}
@@ -61,6 +62,7 @@ def test_plan_answers_what_the_command_prints(server, valley, cli, keywords, fla
         (b"", "not JSON"),
         (b"\xff\xfe{", "not JSON"),
         pytest.param(b"[" * 100_000, "not JSON", id="deep"),
+        pytest.param(b'{"avoid":' * 900 + b"1" + b"}" * 900, "nested more than 64", id="nested"),
         (b'{"threshold": NaN}', "not JSON"),
         ([ASKED], "JSON object"),
         ({"start": [5, 5], "goal": [5, 5]}, "needs threshold"),
@@ -87,12 +89,47 @@ def test_bad_input_is_422_with_its_cause(server, body, cause):
 
 def test_no_value_of_any_keyword_breaks_the_server(server):
     message = server.post("plan", {"?": 1})[1]["message"]
-    keys = re.findall(r"\w+", message.partition("The keys are")[2].replace(" and ", " "))
+    keys = re.findall(r"\w+", message.partition("The keys are")[2])
     assert {"start", "min_stations", "at", "avoid"} <= set(keys)
     for key in keys:
         for value in (None, "", "x", -1, 1e308, 10**30, [], [None], ["x", 1], [[1]], {}, False):
             if (key, value) != ("engine", None):
                 assert server.post("plan", ASKED | {key: value})[0] in (200, 422), (key, value)
+
+
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [
+        ("plan", ASKED),
+        ("drawing", ASKED),
+        ("details", ASKED),
+        ("download", ASKED | {"format": ".plan", "dji_aircraft": "m30"}),
+        ("check", {"threshold": -90, "height_m": 40, "mission": "a track"}),
+        ("tile", {"threshold": -90, "height_m": 40, "box": [0, 0, 400, 200]}),
+        ("scene", {"height_range_m": [40, 60]}),
+    ],
+)
+def test_a_damaged_body_gets_a_result_or_a_message(server, valley, tmp_path, name, more):
+    zone = zone_on(valley, (100, 50, 150, 150))
+    sample = {"avoid": [zone], "without": ["west"], "bounds_m": [0, 0, 400, 200], "clearance_m": 0}
+    sample |= more
+    if "mission" in more:
+        corners = zone_on(valley, (55, 25, 155, 35))["geometry"]["coordinates"][0]
+        track = json.dumps({"type": "LineString", "coordinates": corners}).encode()
+        sample["mission"] = server.post("upload?name=track.geojson", track)[1]
+
+    def send(path):
+        # With no engine, or another, a plan would start Neo4j.
+        if "engine" in sample and b'"engine": "grid"' not in path.read_bytes():
+            return
+        status, answer = server.post(name, path.read_bytes())
+        assert status in (200, 422), answer
+        if status == 422:
+            raise planner.InputError(answer["message"])
+
+    refusals = fuzz(send, tmp_path / "body.json", sample, rounds=25)
+    assert refusals
+    assert all(refusals)
 
 
 def test_zones_come_as_content_and_never_by_name(server, valley, tmp_path):
@@ -188,8 +225,9 @@ def test_a_tile_of_a_large_map_keeps_every_dead_cell(tmp_path):
 
 
 def test_the_command_gives_the_same_route(server, valley, cli, tmp_path, monkeypatch):
-    (tmp_path / "my zones.json").write_text(json.dumps(zone_on(valley, (100, 0, 150, 150))))
-    _, sent = server.post("upload?name=my%20zones.json", (tmp_path / "my zones.json").read_bytes())
+    path = tmp_path / f"Joe's zones & fences, {'v' * 60}.json"
+    path.write_text(json.dumps(zone_on(valley, (100, 0, 150, 150))))
+    _, sent = server.post(f"upload?name={quote(path.name)}", path.read_bytes())
     body = ASKED | {"avoid": [sent], "without": ["<img src=x> $(n)", "west"], "smooth": True}
     body |= {"corner_cutting": False, "max_outage_m": 0, "speed_m_s": 7, "latlon": False}
     monkeypatch.chdir(tmp_path)
