@@ -25,6 +25,7 @@ from planner.cli.options import (
 from planner.common import progress
 from planner.common.errors import InputError, NoRouteError
 from planner.common.wording import number
+from planner.report.style import rounded_down
 
 if TYPE_CHECKING:
     from planner.airspace.options import AirspaceKeywords
@@ -65,6 +66,9 @@ def command(
     kappas = parse_numbers(kappa, "--kappa", "whole numbers, as in 1,3,5")
     if not all(value.is_integer() for value in kappas):
         raise InputError(f"--kappa takes whole numbers, as in 1,3,5, not {kappa!r}.")
+    values = None
+    if thresholds is not None:
+        values = parse_numbers(thresholds, "--thresholds", "numbers, as in -85,-84")
     paths = list(dict.fromkeys(outputs or ()))
     for path in paths:
         check_file(path, SWEEP_SUFFIXES, "a sweep", overwrite=overwrite)
@@ -75,11 +79,7 @@ def command(
                 parse_point(start, "--from", latlon),
                 parse_point(goal, "--to", latlon),
                 kappas=[int(value) for value in kappas],
-                thresholds=(
-                    None
-                    if thresholds is None
-                    else parse_numbers(thresholds, "--thresholds", "numbers, as in -85,-84")
-                ),
+                thresholds=values,
                 steps=steps,
                 latlon=latlon,
                 power_dbm=power_dbm,
@@ -100,7 +100,10 @@ def command(
 
 
 def _print_rows(rows: Sequence["SweepRow"]) -> None:
-    """Print a line for each threshold with a column for each κ, then each κ's limit and size."""
+    """Print a line for each threshold with a column for each κ, then each κ's limit and size.
+
+    A threshold is rounded down, so that `plan` finds a route at the number printed for the limit.
+    """
     by_kappa = [list(group) for _, group in groupby(rows, lambda row: row.kappa)]
     unit, has_sinr = rows[0].unit, rows[0].sinr_db is not None
     header = [f"Threshold, {unit}", *(["SINR, dB"] if has_sinr else [])]
@@ -108,7 +111,7 @@ def _print_rows(rows: Sequence["SweepRow"]) -> None:
         [*header, *(f"κ = {own[0].kappa}, m" for own in by_kappa)],
         [
             [
-                f"{alike[0].threshold:.4f}",
+                f"{rounded_down(alike[0].threshold):.4f}",
                 *([f"{alike[0].sinr_db:.4f}"] if has_sinr else []),
                 *("no route" if row.length_m is None else f"{row.length_m:.1f}" for row in alike),
             ]
