@@ -10,6 +10,7 @@ from statistics import median
 from playwright.sync_api import sync_playwright
 
 import planner
+from benchmarks.targets import verdict
 
 MUNICH = Path(planner.__file__).parent / "cli" / "demo" / "munich.h5"
 START, GOAL, THRESHOLD = (-597.5, -262.5), (337.5, 222.5), -83
@@ -27,7 +28,7 @@ MOVE = """(key) => new Promise((resolve) => {
     const goal = document.querySelector("#map .goal");
     goal.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
 })"""
-# The server refuses this at its door, for want of a token.
+# The server refuses this at once, since it has no token.
 EMPTY = """async () => {
     const started = performance.now();
     await (await fetch("/api/plan", {method: "POST"})).json();
@@ -78,7 +79,7 @@ def main():
     print(f"The library's plan: {plan_ms:.1f} ms. An empty request: {empty_ms:.1f} ms.")
     print(
         f"From moving an end to the drawn route: {moved_ms:.1f} ms. The target is {TARGET} plans "
-        f"and one request, {allowed_ms:.1f} ms: {'met' if moved_ms <= allowed_ms else 'MISSED'}."
+        f"and one request, {allowed_ms:.1f} ms: {verdict(moved_ms <= allowed_ms)}."
     )
 
 

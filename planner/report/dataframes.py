@@ -55,7 +55,7 @@ def to_dataframe(result: Result) -> "DataFrame":
         violations = result.to_dict()["violations"]
         return DataFrame(violations, columns=None if violations else ["cause", "length_m"])
     if isinstance(result, Mapping) and _are(result.values(), Route | NoRouteError):
-        rows = [{"name": name, **_figures(each.to_dict())} for name, each in result.items()]
+        rows = [{"name": name, **_scalars(each.to_dict())} for name, each in result.items()]
         first = ["name", "status", "length_m"]  # They are there even if no pair has a route.
         return DataFrame(rows, columns=list(dict.fromkeys(first + [k for r in rows for k in r])))
     if isinstance(result, list | tuple) and _are(result, SweepRow | Mapping):
@@ -67,8 +67,8 @@ def _are(values: Any, kind: Any) -> bool:
     return all(isinstance(each, kind) for each in values)
 
 
-def _figures(answer: dict[str, Any]) -> dict[str, Any]:
-    """Leave out the parts that would not fit one field."""
+def _scalars(answer: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the lists and the dictionaries, which would not fit one column."""
     return {
         key: value
         for key, value in answer.items()

@@ -1,6 +1,6 @@
 """The report: one HTML file that holds Leaflet, the data and the scripts that draw them.
 
-The caps on the data keep it under 10 MB.
+It needs no network, and the caps here and in drawing_data.py keep it under 10 MB.
 """
 
 import base64
@@ -12,7 +12,7 @@ import jinja2
 import numpy as np
 
 from planner.common.errors import NoRouteError
-from planner.common.wording import counted, number
+from planner.common.wording import number
 from planner.maps.crs import to_latlon
 from planner.missions.flight import flight_of, points_of
 from planner.report import style
@@ -34,12 +34,12 @@ from planner.report.overview import Overview, Viewport, colour_range, overview_o
 from planner.report.reachable import regions_of
 from planner.routes.route import Route, RouteRequest, trace_of
 
-DRAWING = Path(__file__).parent / "drawing"  # What the page of `planner serve` uses too.
+DRAWING = Path(__file__).parent / "drawing"  # The page of `planner serve` uses these too.
 
-_OWN = Path(__file__).parent / "assets"
+_ASSETS = Path(__file__).parent / "assets"
 _SHARED_SCRIPTS = ("leaflet/leaflet", "common", "coverage", "shapes", "map", "profiles")
-_SCRIPTS = (*(DRAWING / f"{name}.js" for name in _SHARED_SCRIPTS), _OWN / "report.js")
-_STYLES = (DRAWING / "leaflet/leaflet.css", DRAWING / "drawing.css", _OWN / "report.css")
+_SCRIPTS = (*(DRAWING / f"{name}.js" for name in _SHARED_SCRIPTS), _ASSETS / "report.js")
+_STYLES = (DRAWING / "leaflet/leaflet.css", DRAWING / "drawing.css", _ASSETS / "report.css")
 _MAX_PIXELS = 400_000  # On all bands together, at 8 bytes each before Base64.
 _MAX_BANDS = 8
 _MAX_OUTLINE_VERTICES = 12_000
@@ -47,7 +47,7 @@ _MAX_OUTLINE_VERTICES = 12_000
 _ENGINES = {"neo4j": "Neo4j GDS Dijkstra", "grid": "the grid engine"}
 
 
-def write_route_report(route: Route, path: Path, *, speed_m_s: float) -> None:
+def write_route_report(route: Route, path: Path) -> None:
     """Write the report on a route."""
     request, track = trace_of(route)
     map_data = request.airspace.map_data
@@ -67,7 +67,7 @@ def write_route_report(route: Route, path: Path, *, speed_m_s: float) -> None:
         notes=map_notes + route_notes,
         verdict=verdict_of(route),
         headlines=route_headlines(route) + flight_headlines(route),
-        speed_m_s=speed_m_s,
+        speed_m_s=flight_of(route).options.speed_m_s,
         track=track,
         stations=map_data.stations,
     )
@@ -94,6 +94,7 @@ def _height_bands(request: RouteRequest) -> list[range]:
 
 
 def _pixels_a_side(request: RouteRequest) -> int:
+    """Share the pixels among the bands, and one more that shows all heights together."""
     count = len(_height_bands(request))
     return int((_MAX_PIXELS / (count + (count > 1))) ** 0.5)
 
@@ -138,7 +139,7 @@ def _render(path: Path, request: RouteRequest, route: Route | None, **values: ob
     jinja.policies["json.dumps_kwargs"] = compact
     map_data = request.airspace.map_data
     scripts = list(map(_text_of, _SCRIPTS))
-    page = jinja.from_string(_text_of(_OWN / "report.html")).render(
+    html = jinja.from_string(_text_of(_ASSETS / "report.html")).render(
         values,
         route=route,
         map_name=map_data.name,
@@ -152,7 +153,7 @@ def _render(path: Path, request: RouteRequest, route: Route | None, **values: ob
         leaflet_licence=_text_of(DRAWING / "leaflet/LICENSE"),
     )
     # As bytes: Windows would otherwise change the line ends.
-    path.write_bytes(page.encode())
+    path.write_bytes(html.encode())
 
 
 def _text_of(path: Path) -> str:
@@ -166,7 +167,6 @@ def _csp_hash(script: str) -> str:
 def _request_rows(request: RouteRequest, route: Route | None) -> list[tuple[str, str]]:
     """Return what was asked for, and on which map, as labelled lines."""
     map_data, options = request.airspace.map_data, request.airspace.options
-    grid = map_data.grid
     rows = []
     for name, end in (("Start", request.start), ("Goal", request.goal)):
         text = f"x {end.x_m:.1f}, y {end.y_m:.1f}, height {end.height_m:g} m"
@@ -174,7 +174,6 @@ def _request_rows(request: RouteRequest, route: Route | None) -> list[tuple[str,
             lat, lon = to_latlon(map_data.crs, end.x_m, end.y_m)
             text += f" ({lat:.6f}, {lon:.6f})"
         rows.append((name, text))
-    cells = f"{grid.columns:,} × {grid.rows:,} cells of {grid.cell_size_m:g} m"
     rows += [
         ("Threshold", f"{number(request.threshold)} ({map_data.unit})"),
         ("Height", f"{style.heights_text(request.airspace.blocks.heights_m)} above ground"),
@@ -182,12 +181,11 @@ def _request_rows(request: RouteRequest, route: Route | None) -> list[tuple[str,
         ("Corner cutting", "allowed" if options.corner_cutting else "not allowed"),
         ("No-fly zones", f"{len(options.zones):,}" if options.zones else "none"),
         ("Grouping", f"κ = {options.kappa}"),
-        ("Map", f"{cells}, {counted(len(map_data.stations), 'station')}"),
+        ("Map", style.size_text(map_data)),
     ]
-    failed = ", ".join(map_data.station_names[index] for index in sorted(options.without))
     ground_m = map_data.terrain and map_data.terrain.range_m
     optional = {
-        "Failed stations": style.label(failed, 200),
+        "Failed stations": style.stations_text(map_data, options.without),
         "Masts in reach": options.min_stations > 1 and f"at least {options.min_stations}",
         "Bounds": options.bounds_m
         and "x {0:.1f} to {2:.1f}, y {1:.1f} to {3:.1f} m".format(*options.bounds_m),

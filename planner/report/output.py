@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass, fields
-from logging import LogRecord
 from pathlib import Path
 from typing import Any, get_args
 
@@ -30,7 +29,7 @@ from planner.verifier.verdict import verified_again
 
 Answer = Route | NoRouteError
 Answers = Mapping[str, Answer]
-_Choices = tuple[float | None, DjiAircraft, LostLink]
+_MissionOptions = tuple[float | None, DjiAircraft, LostLink]
 
 ROUTE_SUFFIXES = (*WRITTEN, *FIGURE_SUFFIXES, ".html")
 NO_ROUTE_SUFFIXES = (".json", *FIGURE_SUFFIXES, ".html")
@@ -102,18 +101,18 @@ def write(
     50.0
     """
     path, overwrite = as_path(path, "path"), as_flag(overwrite, "overwrite")
-    flight: dict[str, object] = (
-        {} if speed_m_s is _AS_PLANNED else {"speed_m_s": as_speed(speed_m_s)}
-    )
+    flight: dict[str, object] = {}
+    if speed_m_s is not _AS_PLANNED:
+        flight["speed_m_s"] = as_speed(speed_m_s)
     if autopilot is not None:
         flight["autopilot"] = as_autopilot(autopilot)
-    choices = _choices(ground_elevation_m, dji_aircraft, dji_lost_link)
-    files = _files_of(result, path) if _holds(result, Mapping, Answer) else {path: result}
+    mission = _mission_options(ground_elevation_m, dji_aircraft, dji_lost_link)
+    files = _files_of(result, path) if _is_all(result, Mapping, Answer) else {path: result}
     for each, content in files.items():
         _check_suits(content, each, overwrite=overwrite)
     for each, content in files.items():
         with written_whole(each, overwrite=overwrite) as draft:
-            _write(_verified(content, flight), draft, suffix_of(each), choices)
+            _write(_verified(content, flight), draft, suffix_of(each), mission)
 
 
 @dataclass(frozen=True)
@@ -131,7 +130,7 @@ class OutputFiles:
     def check(self, radio_map: RadioMap, pairs: Collection[str] | None) -> None:
         """Refuse, before any planning, a file that could not be written. `pairs` are names."""
         as_speed(self.speed_m_s)
-        _choices(self.ground_elevation_m, self.dji_aircraft, self.dji_lost_link)
+        _mission_options(self.ground_elevation_m, self.dji_aircraft, self.dji_lost_link)
         for path in self.paths:
             if pairs is not None and _PLACEHOLDER not in path.name:
                 _check_summary(path, overwrite=self.overwrite)
@@ -142,25 +141,16 @@ class OutputFiles:
                 check_format(suffix_of(path), radio_map.crs, radio_map.heights_m[-1])
 
     def write(self, result: Answer | Answers) -> None:
-        """Write every file, and warn of the way home. A note that files share is given once."""
+        """Write every file, and warn of the way home."""
         options: dict[str, Any] = {key: each for key, each in vars(self).items() if key != "paths"}
-        given: dict[str, LogRecord] = {}
-
-        def is_new(record: LogRecord) -> bool:
-            return given.setdefault(record.getMessage(), record) is record
-
-        progress.logger.addFilter(is_new)
-        try:
-            for pattern in dict.fromkeys(self.paths):
-                for path, content in _files_of(result, pattern).items():
-                    write(content, path, **options)
-                    progress.note(f"Wrote {path}.")
-            if isinstance(result, Route):
-                warn_of_return(flight_of(result).way_home, self.autopilot)
-            if not isinstance(result, NoRouteError):
-                tell_parameters(self.autopilot)
-        finally:
-            progress.logger.removeFilter(is_new)
+        for pattern in dict.fromkeys(self.paths):
+            for path, content in _files_of(result, pattern).items():
+                write(content, path, **options)
+                progress.note(f"Wrote {path}.")
+        if isinstance(result, Route):
+            warn_of_return(flight_of(result).way_home, self.autopilot)
+        if not isinstance(result, NoRouteError):
+            tell_parameters(self.autopilot)
 
 
 def suffix_of(path: Path) -> str:
@@ -185,7 +175,7 @@ def results_of(answers: Answers) -> list[dict[str, Any]]:
     return [{"name": str(name), **answer.to_dict()} for name, answer in answers.items()]
 
 
-def _holds(result: Any, container: type, kind: Any) -> bool:
+def _is_all(result: Any, container: type, kind: Any) -> bool:
     """Tell whether `result` is a `container` of one or more values, all of one `kind`."""
     values = result.values() if isinstance(result, Mapping) else result
     if not (isinstance(result, container) and values):
@@ -226,11 +216,11 @@ def _check_suits(result: Any, path: Path, *, overwrite: bool) -> None:
         check_file(path, ROUTE_SUFFIXES, "a route", overwrite=overwrite)
     elif isinstance(result, NoRouteError):
         check_file(path, NO_ROUTE_SUFFIXES, "no route", overwrite=overwrite)
-    elif _holds(result, Mapping, Answer):
+    elif _is_all(result, Mapping, Answer):
         _check_summary(path, overwrite=overwrite)
-    elif _holds(result, Sequence, Route):
+    elif _is_all(result, Sequence, Route):
         check_file(path, FIGURE_SUFFIXES, "several routes", overwrite=overwrite)
-    elif _holds(result, Sequence, SweepRow):
+    elif _is_all(result, Sequence, SweepRow):
         check_file(path, SWEEP_SUFFIXES, "a sweep", overwrite=overwrite)
     else:
         takes = "routes, a NoRouteError, or what plan_pairs or sweep returns"
@@ -246,7 +236,9 @@ def _check_summary(path: Path, *, overwrite: bool) -> None:
     check_file(path, SUMMARY_SUFFIXES, "all pairs", overwrite=overwrite)
 
 
-def _choices(ground_elevation_m: object, aircraft: object, lost_link: object) -> _Choices:
+def _mission_options(
+    ground_elevation_m: object, aircraft: object, lost_link: object
+) -> _MissionOptions:
     return (
         as_ground_elevation(ground_elevation_m),
         as_choice(aircraft, "dji_aircraft", get_args(DjiAircraft)),
@@ -254,19 +246,19 @@ def _choices(ground_elevation_m: object, aircraft: object, lost_link: object) ->
     )
 
 
-def _write(result: Any, path: Path, suffix: str, choices: _Choices) -> None:
+def _write(result: Any, path: Path, suffix: str, mission: _MissionOptions) -> None:
     if suffix in FIGURE_SUFFIXES:
         _draw(result, path)
     elif suffix == ".html":
         from planner.report.html_report import write_no_route_report, write_route_report
 
         if isinstance(result, Route):
-            write_route_report(result, path, speed_m_s=flight_of(result).options.speed_m_s)
+            write_route_report(result, path)
         else:
             write_no_route_report(request_of(result), result, path)
     else:
         if isinstance(result, Route):
-            content = route_file(result, suffix, *choices)
+            content = route_file(result, suffix, *mission)
         else:
             content = _json_text(result) if suffix == ".json" else _csv_text(result)
         path.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)

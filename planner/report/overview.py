@@ -212,7 +212,7 @@ def relief_of(map_data: MapData, viewport: Viewport) -> Relief | None:
     """Return the ground in a viewport, or None on a map with no terrain."""
     if map_data.terrain is None:
         return None
-    # A rim of one pixel gives the outer pixels their slope, so that neighbouring tiles match.
+    # A padding of one pixel gives the outer pixels their slope, so that neighbouring tiles match.
     y_m, x_m = (
         first_m + (np.arange(-1, count + 1) + 0.5) * viewport.pixel_m
         for first_m, count in zip(viewport.bounds_m[1::-1], viewport.shape, strict=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib import resources
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import typer
@@ -18,9 +18,8 @@ from planner.common import progress
 from planner.common.wording import number
 from planner.maps.precision import decimal
 from planner.maps.units import db_per
+from planner.planning.request import Engine
 from planner.routes.flying import DEFAULT_SPEED_M_S
-
-_Engine = Literal["auto", "neo4j", "grid"]
 
 # The paper's experiment, arXiv 1905.05046.
 START, GOAL = (2.5, 2.5), (627.5, 627.5)
@@ -42,7 +41,7 @@ class _Comparison(NamedTuple):
     paper: float | None
 
 
-def run_munich(folder: DemoFolder, engine: _Engine, *, as_json: bool) -> None:
+def run_munich(folder: DemoFolder, engine: Engine, *, as_json: bool) -> None:
     """Plan on the ray-traced map of Munich that ships with the package, and draw the route."""
     start, goal, threshold = (-597.5, -262.5), (337.5, 222.5), -83
     # Not "munich": a name is a map's identity in the database, and a user may have that one.
@@ -74,7 +73,7 @@ def run_munich(folder: DemoFolder, engine: _Engine, *, as_json: bool) -> None:
     _print_steps(steps)
 
 
-def run_hills(folder: DemoFolder, engine: _Engine, *, as_json: bool) -> None:
+def run_hills(folder: DemoFolder, engine: Engine, *, as_json: bool) -> None:
     """Simulate masts in the hills north of Nice, plan a mission across them, and check it."""
     start, goal, threshold, name = (-4800, 2000), (4700, 900), -100, "hills-demo"
     files = {"ground": _unpack(folder, "nice-srtm.tif"), "masts": _unpack(folder, "nice-masts.csv")}
@@ -127,7 +126,7 @@ def run_hills(folder: DemoFolder, engine: _Engine, *, as_json: bool) -> None:
     )
 
 
-def run_paper(folder: DemoFolder, engine: _Engine, *, as_json: bool) -> None:
+def run_paper(folder: DemoFolder, engine: Engine, *, as_json: bool) -> None:
     """Simulate the paper's city, plan and sweep on it, and draw each of the paper's figures."""
     city = planner.simulate_map(preset="paper", name=MAP_NAME)
     routes = [

@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 
 from planner.common.errors import InputError
 from planner.common.files import PathLike, written_whole
+from planner.common.names import unknown_name
 from planner.common.options import as_choice, as_flag, as_names, as_number, as_path, option, refusal
 from planner.common.wording import counted, number
 from planner.maps.map_data import MapData
@@ -182,9 +183,7 @@ def _station_named(map_data: MapData, name: str) -> Station:
     for station in map_data.stations:
         if station.name == name:
             return station
-    names = ", ".join(style.label(station.name) for station in map_data.stations[:12])
-    more = ", …" if len(map_data.stations) > 12 else ""
-    raise InputError(f"The map has no station {name!r}. Its stations are {names}{more}.")
+    raise unknown_name("station", name, map_data.station_names, "station of this map")
 
 
 def _draw_layout(map_data: MapData, path: Path) -> None:
@@ -200,14 +199,11 @@ def _draw_layout(map_data: MapData, path: Path) -> None:
     if relief := relief_of(map_data, viewport):
         _show_ground(figure, [axes], viewport, relief)
     # Low buildings first, so that a tower shows on its podium.
-    if footprints := sorted(
-        footprints_of(map_data.buildings, viewport),
-        key=lambda footprint: footprint.obstacle.height_m,
-    ):
-        shapes, heights_m = (
-            list(map(shape_of, footprints)),
-            [footprint.obstacle.height_m for footprint in footprints],
-        )
+    footprints = footprints_of(map_data.buildings, viewport)
+    footprints.sort(key=lambda footprint: footprint.obstacle.height_m)
+    if footprints:
+        shapes = list(map(shape_of, footprints))
+        heights_m = [footprint.obstacle.height_m for footprint in footprints]
         buildings = PathCollection(
             shapes, array=heights_m, cmap="cividis_r", edgecolors=style.INK, linewidths=0.3
         )

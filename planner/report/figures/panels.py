@@ -127,18 +127,8 @@ def show_masts(axes: Axes, masts: Sequence[Mast]) -> list[Artist]:
         (True, "X", 10, style.VERMILION, "Failed mast"),
     ):
         if places := [place for mast, place in in_view if mast.has_failed == has_failed]:
-            x_m, y_m = np.array(places).T
-            legend += axes.plot(
-                x_m,
-                y_m,
-                marker,
-                label=name,
-                zorder=5,
-                ms=size,
-                mew=size / 9,
-                mfc=colour,
-                mec="white",
-            )
+            looks: dict[str, Any] = {"ms": size, "mew": size / 9, "mfc": colour, "mec": "white"}
+            legend += axes.plot(*np.array(places).T, marker, label=name, zorder=5, **looks)
     return legend
 
 

@@ -4,7 +4,7 @@ import io
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from matplotlib import patheffects
@@ -61,6 +61,7 @@ _STATE_COLOURS = {
 _CASING = [patheffects.withStroke(linewidth=3.6, foreground="white")]
 _MAX_VERTICES = 50_000
 _MAX_GAPS = 2_000
+_BREAK = np.full((1, 2), np.nan)
 
 
 def route_png(route: Route) -> bytes:
@@ -78,9 +79,8 @@ def draw_routes(routes: Sequence[Route], file: Path | BinaryIO) -> None:
     lines = [points_of(route.waypoints) for route in routes]
     viewport = Viewport.around(map_data.grid, PIXELS, np.vstack(lines))
     figure, (axes,) = map_panels(viewport)
-    backdrop = _show_cells(axes, requests[0], viewport) + _show_features(
-        axes, requests[0], viewport
-    )
+    backdrop = _show_cells(axes, requests[0], viewport)
+    backdrop += _show_features(axes, requests[0], viewport)
 
     legend: list[Artist] = []
     are_alike = len(set(map(_conditions, requests))) == 1
@@ -96,18 +96,7 @@ def draw_routes(routes: Sequence[Route], file: Path | BinaryIO) -> None:
             zorder=7,
         )
     legend = legend if len(legend) <= len(_LINES) else []
-    gaps = [
-        stretch_of(line, gap.along_m, gap.along_m + gap.length_m)
-        for route in routes
-        if route.gaps and (line := line_of(route))
-        for gap in sorted(route.gaps, key=lambda gap: -gap.length_m)[:_MAX_GAPS]
-    ]
-    if gaps:
-        broken = np.vstack([np.vstack([gap, [np.nan, np.nan]]) for gap in gaps])
-        legend += axes.plot(
-            *broken.T, color=style.ORANGE, lw=8, solid_capstyle="round", label="Gap", zorder=6.5
-        )
-    legend += _show_ends(axes, requests, "Start", "Goal")
+    legend += _show_gaps(axes, routes) + _show_ends(axes, requests, "Start", "Goal")
     subject = "route" if len(routes) == 1 else f"{len(routes):,} routes"
     subject += " at" if are_alike else " over the cells at"
     _save_with_request(figure, file, requests[0], viewport, subject, "", legend + backdrop)
@@ -229,17 +218,10 @@ def _show_features(axes: Axes, request: RouteRequest, viewport: Viewport) -> lis
     zones = footprints_of(options.zones, viewport)
     in_the_way = [zone for zone in zones if options.reaches(zone.obstacle, map_data)]
     others = [zone for zone in zones if not options.reaches(zone.obstacle, map_data)]
-    looks: dict[str, Any] = {
-        "color": style.ZONE,
-        "fontsize": 7,
-        "ha": "center",
-        "va": "center",
-        "zorder": 6,
-    }
     backing = {"fc": "white", "ec": "none", "alpha": 0.85, "pad": 1}
     for zone in zones if len(zones) <= MAX_NAMES else ():
-        name = axes.text(*zone.middle, style.zone_label(zone.obstacle), bbox=backing, **looks)
-        name.set_in_layout(False)
+        name = axes.text(*zone.middle, style.zone_label(zone.obstacle), bbox=backing, zorder=6)
+        name.set(color=style.ZONE, fontsize=7, ha="center", va="center", in_layout=False)
     buildings = buildings_of(airspace, viewport)[0]
     zone_looks = {"fill": False, "ec": style.ZONE}
     return [
@@ -247,6 +229,21 @@ def _show_features(axes: Axes, request: RouteRequest, viewport: Viewport) -> lis
         *show_footprints(axes, buildings, fill=False, ec=style.INK, lw=0.6, label="Building"),
         *show_footprints(axes, in_the_way, hatch="///", label="No-fly zone", **zone_looks),
         *show_footprints(axes, others, ls="--", label="Zone at other heights", **zone_looks),
+    ]
+
+
+def _show_gaps(axes: Axes, routes: Sequence[Route]) -> list[Artist]:
+    """Draw the longest gaps of each route, as one line that rows of NaN break."""
+    parts = []
+    for route in (each for each in routes if each.gaps):
+        line = line_of(route)
+        for gap in sorted(route.gaps, key=lambda gap: -gap.length_m)[:_MAX_GAPS]:
+            parts += [stretch_of(line, gap.along_m, gap.along_m + gap.length_m), _BREAK]
+    if not parts:
+        return []
+    x_m, y_m = np.vstack(parts).T
+    return [
+        *axes.plot(x_m, y_m, c=style.ORANGE, lw=8, solid_capstyle="round", label="Gap", zorder=6.5)
     ]
 
 
@@ -280,8 +277,7 @@ def _save_with_request(
     map_data = request.airspace.map_data
     notes = viewport.caveats()
     if without := request.airspace.options.without:
-        names = ", ".join(map_data.station_names[index] for index in sorted(without))
-        notes.append(f"Without {style.label(names, 120)}.")
+        notes.append(f"Without {style.stations_text(map_data, without)}.")
     if len(request.airspace.layers) > 1:
         notes.append("All heights are shown together: a partly closed cell is open at some.")
     save(

@@ -199,7 +199,7 @@ def test_info_describes_and_draws(cli, town, tmp_path, figures):
         (["-o", "a.png", "-o", "b.jpg"], ".png, .svg, .pdf"),
         (["-o", "a.png", "-o", "mine.png"], "--overwrite"),
         (["-o", "a.png", "--height", "50"], "40, 60"),
-        (["-o", "a.png", "--station", "north"], "west, east"),
+        (["-o", "a.png", "--station", "north"], "'west', 'east'"),
         (["-o", "a.png", "--view", "layout", "--height", "40"], "drop --station and --height"),
         (["-o", "nowhere/a.png"], "no folder"),
         (["--station", "west"], "add -o"),
