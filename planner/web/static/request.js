@@ -24,6 +24,7 @@ export class RouteRequest extends EventTarget {
   failed = new Set(); // Masts' names.
   zones = new Map(); // Each file's name, by the key of its upload.
   form = byId("request");
+  lastMistyped = "";
 
   /** The event "change" follows every change. */
   constructor(facts) {
@@ -46,6 +47,10 @@ export class RouteRequest extends EventTarget {
       if (target === threshold) moveSlider(threshold.valueAsNumber);
       if (target !== byId("slider")) this.changed();
     };
+    // Between empty and mistyped, a number field sends no "change".
+    this.form.addEventListener("focusout", () => {
+      if (this.mistyped() !== this.lastMistyped) this.changed();
+    });
     byId("fail").append(...facts.mastNames.map((name) => new Option(name, name)));
     byId("fail").onchange = ({ target }) => {
       if (!this.failed.has(target.value)) this.toggleMast(target.value);
@@ -53,7 +58,14 @@ export class RouteRequest extends EventTarget {
     };
   }
 
+  /** Return the names of the fields that should hold a number and hold something else. */
+  mistyped() {
+    const fields = [...this.form.elements].filter((each) => each.validity.badInput);
+    return fields.map((each) => each.name).join();
+  }
+
   changed() {
+    this.lastMistyped = this.mistyped();
     const chip = (text, from, key) => {
       const remove = () => from.delete(key) && this.changed();
       return element("li", {}, text, linkButton("✕", remove, `Remove: ${text}`));
