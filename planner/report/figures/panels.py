@@ -15,6 +15,7 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Shape
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 from numpy.typing import NDArray
 
 from planner.report import style
@@ -100,7 +101,7 @@ def show_relief(axes: Axes, viewport: Viewport, relief: Relief | None) -> None:
 
 
 def show_masts(axes: Axes, masts: Sequence[Mast]) -> list[Artist]:
-    """Mark the masts in view, and return their entries for the legend."""
+    """Mark the masts in view, name those that have room, and return the legend's entries."""
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     in_view = [
         (mast, place)
@@ -108,10 +109,17 @@ def show_masts(axes: Axes, masts: Sequence[Mast]) -> list[Artist]:
         if (place := mast.place) and west <= place[0] <= east and south <= place[1] <= north
     ]
     are_few = len(in_view) <= MAX_NAMES
+    named: list[Bbox] = []
+    letter_m = max(east - west, north - south) / 75  # About the width of a letter.
     for mast, place in in_view if are_few else ():
-        is_east = place[0] > (west + east) / 2
+        is_east, name = place[0] > (west + east) / 2, style.label(mast.name, 20)
+        width_m = (len(name) + 1) * letter_m
+        box = Bbox.from_bounds(place[0] - width_m * is_east, place[1], width_m, 2 * letter_m)
+        if any(box.overlaps(other) for other in named):
+            continue
+        named.append(box)
         axes.annotate(
-            style.label(mast.name, 20),
+            name,
             place,
             xytext=(-5 if is_east else 5, 4),
             textcoords="offset points",

@@ -278,6 +278,8 @@ def _save_with_request(
     notes = viewport.caveats()
     if without := request.airspace.options.without:
         notes.append(f"Without {style.stations_text(map_data, without)}.")
+    if map_data.terrain is not None:
+        notes.append("Soft shading shows the hills, lit from the north-west.")
     if len(request.airspace.layers) > 1:
         notes.append("All heights are shown together: a partly closed cell is open at some.")
     save(

@@ -4,6 +4,7 @@ import io
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -56,6 +57,15 @@ def test_the_layout_has_masts_and_building_heights(town, tmp_path, figures):
     planner.draw_map(town(), tmp_path / "layout.png", view="layout")
     assert figures[0].axes[0].collections[0].get_array().tolist() == [50]
     assert line_named(figures[0], "Mast").get_xydata().tolist() == [[100, 20], [300, 20]]
+
+
+def test_a_name_that_would_print_over_another_is_left_out(town, tmp_path, figures):
+    map_data = data_of(town())
+    west, east = map_data.stations
+    crowded = replace(map_data, stations=(west, replace(east, mast_m=(103, 22, 25))))
+    planner.draw_map(planner.RadioMap(crowded), tmp_path / "a.svg", view="layout")
+    assert [text.get_text() for text in figures[0].axes[0].texts] == ["west"]
+    assert len(line_named(figures[0], "Mast").get_xydata()) == 2
 
 
 def test_every_dead_cell_of_a_reduced_map_has_a_dot_in_the_file(tmp_path):
