@@ -48,7 +48,7 @@ CONSTANTS = {
     "A Cypher file": "graph:MAX_QUERY_BYTES",
     "A stored name": "graph:MAX_NAME_LENGTH",
     "`.env`": "formats:MAX_DOTENV_BYTES",
-    "A request to the page": "web:MAX_JSON_BYTES web:MAX_ZONE_FILES",
+    "A request to the page": "web:MAX_JSON_BYTES web:MAX_DEPTH web:MAX_ZONE_FILES",
     "Uploads to the page": "web:MAX_UPLOAD_BYTES web:MAX_KEPT_BYTES",
 }
 
