@@ -1,12 +1,14 @@
 """Gzip and zip files, including .xlsx and .npz, opened with a limit on their unpacked size."""
 
+import bz2
+import copy
 import gzip
 import io
 import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -15,7 +17,7 @@ from planner.common.errors import InputError
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 GZIP_MARK = b"\x1f\x8b"
 MAX_MEMBERS = 20_000
-_GZIP_BLOCK_BYTES = 1 << 24
+_BLOCK_BYTES = 1 << 22
 
 # What zipfile raises for damage; the RuntimeError is for a password or an unknown method.
 ZIP_ERRORS = (
@@ -47,6 +49,8 @@ def open_zip(file: Path | IO[bytes], source: str, *, max_bytes: int) -> Iterator
                     f"{source} expands to {size / 1e6:,.0f} MB in {len(members):,} files; the "
                     f"limits are {max_bytes / 1e6:,.0f} MB and {MAX_MEMBERS:,} files."
                 )
+            if any(_overruns(archive, member) for member in members):
+                raise damaged_zip(source)
             yield archive
     except ZIP_ERRORS as error:
         raise damaged_zip(source) from error
@@ -65,10 +69,7 @@ def gunzip(data: bytes, source: str, *, max_bytes: int) -> bytes:
     # without holding it.
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            size = 0
-            while size <= max_bytes and (block := file.read(_GZIP_BLOCK_BYTES)):
-                size += len(block)
-            if size > max_bytes:
+            if (size := _size_of(file, max_bytes)) > max_bytes:
                 raise InputError(
                     f"{source} expands to more than {max_bytes / 1e6:,.0f} MB, which is the limit. "
                     "Unpack it, and keep only the rows that are needed."
@@ -82,3 +83,29 @@ def gunzip(data: bytes, source: str, *, max_bytes: int) -> bytes:
 def damaged_zip(source: str) -> InputError:
     """Return the refusal of a zip that cannot be unpacked."""
     return InputError(f"{source} is cut off, damaged or locked with a password. Save it again.")
+
+
+def _size_of(file: io.BufferedIOBase, max_bytes: int) -> int:
+    """Count what a file unpacks to, and stop soon after `max_bytes`."""
+    size = 0
+    while size <= max_bytes and (block := file.read(_BLOCK_BYTES)):
+        size += len(block)
+    return size
+
+
+def _overruns(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
+    """Tell whether bzip2 or LZMA holds more than it declares. zipfile would unpack all of that."""
+    if member.compress_type not in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+        return False
+    as_packed = copy.copy(member)
+    as_packed.compress_type, as_packed.file_size = zipfile.ZIP_STORED, member.compress_size
+    del as_packed.CRC  # It is that of the unpacked bytes.
+    packed = read_member(archive, as_packed)
+    with suppress(EOFError):  # LZMA need not mark its end.
+        if member.compress_type == zipfile.ZIP_BZIP2:
+            file: io.BufferedIOBase = bz2.BZ2File(io.BytesIO(packed))
+        else:  # A .lzma file has the same five bytes of settings, then a size, here unknown.
+            file = lzma.LZMAFile(io.BytesIO(packed[4:9] + b"\xff" * 8 + packed[9:]))
+        with file:
+            return _size_of(file, member.file_size) > member.file_size
+    return False
