@@ -10,6 +10,7 @@ demo: .venv/has-planner
 
 # `test` leaves out the tests that are marked slow. With `exec`, a signal to make reaches pytest.
 test: SELECTION := -m "not slow"
+test-all: .venv/has-notebook
 test test-all: .venv/has-test .venv/has-browser
 	@export PYTHONDONTWRITEBYTECODE= MPLCONFIGDIR="$(CURDIR)/.venv/matplotlib" && \
 		exec $(BIN)/python -m pytest -n 2 --dist loadgroup $(SELECTION) $(ARGS)
@@ -48,6 +49,12 @@ pins:
 
 .venv/has-test .venv/has-lint .venv/has-benchmarks: .venv/has-%: .venv/has-planner
 	$(INSTALL) '.[$*]'
+	@touch $@
+
+# What the analysts' guide ends with. It stays apart, because pyarrow would change how pandas works.
+.venv/has-notebook: .venv/has-test
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --upgrade \
+		--target .venv/notebook graphdatascience==2.2 neo4j-viz==1.11.0
 	@touch $@
 
 .venv/has-browser: .venv/has-test
