@@ -29,6 +29,9 @@ _DEEPEST = 0.75  # However large the tolerance, a flight keeps a quarter of its 
 _SHORTEST_LEG_M = 1.0  # Some aircraft refuse a shorter one, so it counts as two.
 _PER_METRE = 1e-6  # What a metre of climb, or off the planned height, costs beside a waypoint.
 _FUZZ_M = 1e-9
+# Over flat ground a leg can run far from every place, and trying them all takes quadratic time. So
+# where legs run past more places than this, they are tried from only this many along their length.
+_TAILS_A_LEG = 100
 
 
 def follow_ground(
@@ -60,7 +63,9 @@ def follow_ground(
     # A turn is the last place of one leg and the first of the next, and must suit both.
     turns = np.flatnonzero(np.diff(profile.leg))
     room_m[:, turns] = np.minimum(room_m[:, turns], room_m[:, turns + 1])
-    kept = np.delete(np.arange(len(places)), turns + 1)
+    is_kept = ~np.isnan(profile.ground_m) | (profile.share == 1)  # Unknown ground has no shape.
+    is_kept[0], is_kept[turns + 1] = True, False
+    kept = np.flatnonzero(is_kept)
     down_m, up_m = np.maximum(room_m[:, kept, None], 0)
     offsets_m = _LEVELS * np.where(_LEVELS < 0, down_m, up_m)
     altitudes_m = (without_gaps(profile.ground_m) + heights_m)[kept, None] + offsets_m
@@ -99,12 +104,16 @@ def _join(along_m: Floats, altitudes_m: Floats, turns: Ints, costs: Floats, befo
     levels, first = altitudes_m.shape[1], 0
     for turn in turns:
         fewest = np.inf  # The legs that reach this turn, as far as is known.
-        for tail in range(first, turn):
+        tail = first
+        while tail < turn:
+            furthest = tail
             for level in range(levels):
                 if np.floor(costs[tail, level]) + 1 <= fewest and costs[tail, level] < np.inf:
-                    _fan_out(along_m, altitudes_m, tail, level, turn, costs, before)
+                    head = _fan_out(along_m, altitudes_m, tail, level, turn, costs, before)
+                    furthest = max(furthest, head)
             for level in range(levels):
                 fewest = min(fewest, np.floor(costs[turn, level]))
+            tail += max((furthest - tail) // _TAILS_A_LEG, 1)
         first = turn
 
 
@@ -117,21 +126,26 @@ def _fan_out(
     turn: int,
     costs: Floats,
     before: Ints,
-) -> None:
-    """Try every leg from one place and level, narrowing the slopes that stay in the band."""
-    levels = altitudes_m.shape[1]
+) -> int:
+    """Try every leg from one place and level, and return the furthest place that one reaches.
+
+    With each place that is passed, fewer slopes stay in the band.
+    """
+    levels, furthest = altitudes_m.shape[1], tail
     from_m, least, most = altitudes_m[tail, level], -np.inf, np.inf
     for head in range(tail + 1, turn + 1):
         run_m = max(along_m[head] - along_m[tail], _FUZZ_M)
         least = max(least, (altitudes_m[head, 0] - from_m - _FUZZ_M) / run_m)
         most = min(most, (altitudes_m[head, levels - 1] - from_m + _FUZZ_M) / run_m)
         if least > most:
-            return
+            break
         base = costs[tail, level] + (2 if run_m < _SHORTEST_LEG_M else 1)
         for other in range(levels):
             rise_m = altitudes_m[head, other] - from_m
-            if base < costs[head, other] and least * run_m <= rise_m <= most * run_m:
+            if least * run_m <= rise_m <= most * run_m:
+                furthest = head
                 off_m = abs(altitudes_m[head, other] - altitudes_m[head, levels // 2])
                 cost = base + _PER_METRE * (abs(rise_m) + off_m)
                 if cost < costs[head, other]:
                     costs[head, other], before[head, other] = cost, tail * levels + level
+    return furthest

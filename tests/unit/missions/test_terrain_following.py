@@ -321,3 +321,21 @@ def test_a_mission_over_real_ground(name, start, goal, most_per_km, shared_data,
     level = tmp_path / "level.csv"
     level.write_text("lat,lon,rel_alt\n" + "".join(f"{a},{b},60\n" for a, b in (start, goal)))
     assert "underground" in causes(graded(radio_map, level))
+
+
+def test_a_route_that_goes_far_off_the_terrain_is_graded():
+    """Trying each of its 600,000 places against every other would take hours."""
+    result = graded(over(RIDGE), [(50, 150), (5_000_000, 150), (950, 150)])
+    assert result.to_dict()["status"] == "fails"
+    assert causes(result) == ["off_map"]
+
+
+def test_a_long_plain_before_a_ridge_takes_few_waypoints():
+    ground_m = np.full((1, 2000), 500.0)
+    ground_m[0, -10] = 700
+    ends = np.array([[50.0, 50, 60], [199_950, 50, 60]])
+    points, _ = follow_ground(data_of(over(ground_m)), AirspaceOptions(), ends)
+    assert len(points) == 5  # The two ends, and the ridge's two feet and its top.
+    x_m = np.arange(50.0, 199_950)
+    under_m = np.interp(x_m, np.arange(2000) * 100 + 50, ground_m[0])
+    assert np.abs(np.interp(x_m, points[:, 0], points[:, 2]) - under_m - 60).max() <= 10
