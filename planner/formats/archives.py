@@ -101,11 +101,10 @@ def _overruns(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
     as_packed.compress_type, as_packed.file_size = zipfile.ZIP_STORED, member.compress_size
     del as_packed.CRC  # It is that of the unpacked bytes.
     packed = read_member(archive, as_packed)
-    with suppress(EOFError):  # LZMA need not mark its end.
-        if member.compress_type == zipfile.ZIP_BZIP2:
-            file: io.BufferedIOBase = bz2.BZ2File(io.BytesIO(packed))
-        else:  # A .lzma file has the same five bytes of settings, then a size, here unknown.
-            file = lzma.LZMAFile(io.BytesIO(packed[4:9] + b"\xff" * 8 + packed[9:]))
-        with file:
-            return _size_of(file, member.file_size) > member.file_size
+    is_lzma = member.compress_type == zipfile.ZIP_LZMA
+    if is_lzma:  # A .lzma file has the same five bytes of settings, then a size, here unknown.
+        packed = packed[4:9] + b"\xff" * 8 + packed[9:]
+    unpacker = lzma.LZMAFile if is_lzma else bz2.BZ2File
+    with suppress(EOFError), unpacker(io.BytesIO(packed)) as file:  # LZMA need not mark its end.
+        return _size_of(file, member.file_size) > member.file_size
     return False

@@ -120,8 +120,7 @@ def warn_of_return(grade: ReturnGrade, autopilot: Autopilot | None) -> None:
     remedy = (
         "Set the failsafe to keep to the route."
         if autopilot
-        else f"Planning with {option('autopilot', 'ardupilot')} or px4 names a failsafe that keeps "
-        "to the route."
+        else f"Planning with {option('autopilot')} names a failsafe that keeps to the route."
     )
     warn(
         f"A straight return home is unsafe from {max(figures.unsafe_share, 0.01):.0%} of the "
