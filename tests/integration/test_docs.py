@@ -3,7 +3,7 @@
 A `console` block has commands after `$ `, each followed by its output. A line `...` stands for any
 number of lines, and `...` within a line for any text. In a `python` block, a comment after `print`
 is what it prints. A `cypher` block gives rows. Each page starts from a folder in which the demo has
-run, with `examples/`, and the public data as `data/`.
+run, with `examples/`.
 """
 
 import re
@@ -80,10 +80,8 @@ def run_commands(block, cli):
 
 @pytest.mark.usefixtures("in_demo_folder")
 @pytest.mark.parametrize("page", quick_first(1, PAGES, lambda page: page.name))
-def test_examples_run_as_shown(page, cli, capsys, request):
+def test_examples_run_as_shown(page, cli, capsys):
     blocks = BLOCK.findall(page.read_text("utf-8").partition(OTHERS_LIBRARIES)[0])
-    if any(re.search(r"\bdata/", block) for _, block in blocks):
-        Path("data").symlink_to(request.getfixturevalue("shared_data"))
     names = {}
     for language, block in blocks:
         if language == "console":
