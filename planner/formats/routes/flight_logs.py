@@ -7,6 +7,7 @@ import struct
 from collections.abc import Callable, Iterator
 from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,6 +22,7 @@ from planner.maps.precision import Floats
 
 SUFFIXES = (".tlog", ".bin", ".ulg")
 MAX_LOG_BYTES = 1_000_000_000
+MAX_TOPIC_VALUES = 10_000
 
 _ULOG_MARK, _DATAFLASH_MARK = b"ULog\x01\x125", b"\xa3\x95\x80"
 # A record of a .bin log is a mark, a byte for its type, and fields. One type defines the others.
@@ -196,6 +198,8 @@ def _read_ulog(path: Path, log: _Log) -> None:
     pyulog = require("pyulog", "logs", "Reading a .ulg log")
     names = ["vehicle_global_position", "home_position", "vehicle_gps_position", "vehicle_status"]
     with path.open("rb") as file:
+        _check_topics(path, pyulog.ULog(file, parse_header_only=True).message_formats)
+    with path.open("rb") as file:
         ulog = pyulog.ULog(file, names)
     log.is_damaged = ulog.file_corruption
     topics = {each.name: each.data for each in ulog.data_list if each.multi_id == 0}
@@ -217,3 +221,15 @@ def _read_ulog(path: Path, log: _Log) -> None:
     columns = time_s, boot_utc_s + time_s, position["lat"], position["lon"]
     for row in np.column_stack([*columns, above_sea_m - home_m, above_sea_m]).tolist():
         log.add(*row)
+
+
+def _check_topics(path: Path, formats: dict[str, Any]) -> None:
+    """Refuse huge topics: pyulog makes an object for each value that a few bytes declare."""
+
+    @cache
+    def count_values(kind: str) -> int:
+        fields = formats[kind].fields if kind in formats else []
+        return max(sum(max(size, 1) * count_values(inner) for inner, size, _ in fields), 1)
+
+    if any(count_values(name) > MAX_TOPIC_VALUES for name in formats):
+        raise InputError(f"{path} is damaged: a topic declares over {MAX_TOPIC_VALUES:,} values.")

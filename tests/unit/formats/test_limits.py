@@ -28,7 +28,7 @@ CONSTANTS = {
     "Esri ASCII grid": "formats.maps.esri_ascii:MAX_BYTES formats:MAX_PRJ_BYTES",
     "PNG": "formats.maps:MAX_PIXELS",
     "DEM": "formats.terrain:MAX_FILES formats.terrain:MAX_ZIP_BYTES formats.terrain:MAX_HGT_SIDE "
-    "formats.terrain:MAX_SAMPLES",
+    "formats.terrain:MAX_SAMPLES formats.terrain:SPACINGS_M",
     "Copernicus download": "formats.terrain:MAX_TILES formats.terrain:MAX_TILE_BYTES",
     "A table or `.p2m`": "formats.tables:MAX_TABLE_BYTES formats.tables.fields:MAX_FIELDS "
     "formats.tables:MAX_COLUMNS csv",
@@ -44,7 +44,7 @@ CONSTANTS = {
     "A route or mission": "formats:MAX_DOCUMENT_BYTES formats:MAX_ROUTE_POINTS "
     "missions:MAX_CELLS_CROSSED missions:MAX_PROFILE_POINTS",
     "A row of `.waypoints`": "formats.routes:LONGEST_ROW",
-    "An autopilot's flight log": "formats.routes:MAX_LOG_BYTES",
+    "An autopilot's flight log": "formats.routes:MAX_LOG_BYTES formats.routes:MAX_TOPIC_VALUES",
     "A Cypher file": "graph:MAX_QUERY_BYTES",
     "A stored name": "graph:MAX_NAME_LENGTH",
     "`.env`": "formats:MAX_DOTENV_BYTES",

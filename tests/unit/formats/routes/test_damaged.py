@@ -135,6 +135,19 @@ def test_a_bin_log_is_read_past_its_damage(damage, shared_data, tmp_path, capfd)
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize(
+    "formats",
+    [[b"a:float[20000] x;"], [b"a:b[30] x;", b"b:c[30] x;", b"c:float[30] x;"]],
+    ids=["long", "nested"],
+)
+def test_a_ulg_log_that_declares_a_huge_topic_is_refused(formats, tmp_path):
+    records = [(b"F", each) for each in formats] + [(b"A", bytes(3) + b"a")]
+    body = b"".join(len(data).to_bytes(2, "little") + kind + data for kind, data in records)
+    (tmp_path / "a.ulg").write_bytes(b"ULog\x01\x125" + bytes(9) + body)
+    with pytest.raises(planner.InputError, match="a topic declares over 10,000 values"):
+        read_track(tmp_path / "a.ulg")
+
+
 @pytest.mark.parametrize("seconds", ["nan", "inf", "-5"])
 def test_a_hover_of_no_known_time_takes_none(seconds, tmp_path):
     odd, plain = (
