@@ -20,7 +20,6 @@ from planner.report import drawing_data, html_report
 from tests.chromium import (
     DESKTOP,
     PHONE,
-    chromium,
     colours_at,
     headlines,
     lines_of,
@@ -29,12 +28,6 @@ from tests.chromium import (
     tab,
 )
 from tests.serving import save_valley
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 import planner
 from planner.maps.crs import to_latlon
-from tests.chromium import PHONE, chromium, colours_at, headlines, lines_of, on_screen, read_at, tab
+from tests.chromium import PHONE, colours_at, headlines, lines_of, on_screen, read_at, tab
 from tests.serving import zone_on
 
 expect.set_options(timeout=60_000)
@@ -22,12 +22,6 @@ DROP = """([name, text, id]) => {
     dataTransfer.items.add(new File([text], name));
     byId(id).dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """What may hold a table: gzip, a zip, JSON, KML, a workbook's sheets, a DataFrame."""
 
 import gzip
-import io
 import json
 import zipfile
 
@@ -14,6 +13,7 @@ from planner.formats.tables.options import as_table_options
 from planner.formats.tables.positions import POSITION_ROLES, read_positions
 from planner.formats.tables.sources import parse_tables
 from planner.formats.tables.vocabulary import Kind
+from tests.zips import zip_of
 
 KIND = Kind((*POSITION_ROLES, "signal"))
 ROWS = pd.DataFrame({"lat": [47.125, 47.25], "lon": [9.5, 9.75], "rsrp": [-80.125, -90]})
@@ -22,9 +22,7 @@ CSV = ROWS.to_csv(index=False).encode()
 
 
 def zipped(name, data):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        archive.writestr(name, data)
-    return packed.getvalue()
+    return zip_of({name: data}, zipfile.ZIP_STORED)
 
 
 def kml():

@@ -1,9 +1,7 @@
 """Damaged and absurd elevation models are read or refused, and lead to no other file."""
 
 import gzip
-import io
 import struct
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +13,7 @@ from planner.formats.terrain.dem import read_terrain
 from planner.maps.crs import anchored_crs
 from tests.dems import write_tiff
 from tests.fuzzing import fuzz
+from tests.zips import declaring, zip_of
 
 pytestmark = [
     pytest.mark.usefixtures("in_empty_folder"),
@@ -49,11 +48,7 @@ def tiff(place=UTM, **options):
 
 
 def zipped(**members):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for suffix, content in members.items():
-            archive.writestr(f"a/N43E007.{suffix}", content)
-    return packed.getvalue()
+    return zip_of({f"a/N43E007.{suffix}": content for suffix, content in members.items()})
 
 
 # The files of a folder, of which the last is damaged.
@@ -99,9 +94,7 @@ def zip_in_a_zip():
 
 
 def zip_that_overstates_its_tile():
-    data = bytearray(zipped(hgt=HGT))
-    struct.pack_into("<I", data, data.index(b"PK\1\2") + 24, 2 * 11**2)
-    return {"dem.zip": data}
+    return {"dem.zip": declaring(zipped(hgt=HGT), 2 * 11**2)}
 
 
 def grid_with(old, new):

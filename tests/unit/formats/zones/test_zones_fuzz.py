@@ -1,10 +1,8 @@
 """Damaged files of zones are placed on a map or refused, and so are extreme ones."""
 
-import io
 import json
 import math
 import tracemalloc
-import zipfile
 
 import numpy as np
 import pyogrio.raw
@@ -40,18 +38,12 @@ from tests.unit.formats.zones.test_zones import (
     read_zones,
     shape_of,
 )
+from tests.zips import declaring, zip_of
 
 
 def point(properties, **members):
     geometry = {"type": "Point", "coordinates": MIDDLE, **members}
     return {"type": "Feature", "properties": properties, "geometry": geometry}
-
-
-def zipped(files):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in files.items():
-            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
-    return packed.getvalue()
 
 
 HOURS = [
@@ -99,7 +91,7 @@ ZONES = {
     },
     "plan": plan([YARD], [(MIDDLE[::-1], 500)], inclusion=True),
     "kml": kml(YARD, degrees(HOLE), extra=HEIGHT).replace("</Folder>", DRAWN + "</Folder>"),
-    "kmz": zipped({"doc.kml": kml(YARD)}),
+    "kmz": zip_of({"doc.kml": kml(YARD)}),
     "openair": openair("AA 2026-05-01T00:00Z/2026-07-01T00:00Z", *CIRCLE)
     + openair(CIRCLE[0], "V D=-", "DA 0.2,180,0", "DP 48:08:24 N 011:33:50 E", floor="2,500 MSL")
     + openair(CIRCLE[0], "DB 48:08:36 N 011:34:12 E,48:08:12 N 011:34:12 E"),
@@ -131,7 +123,7 @@ def test_damaged_gis_files_are_placed_or_refused(suffix, tmp_path):
         path, outlines, columns, ["name", "height"], geometry_type="Polygon", crs="EPSG:4326"
     )
     parts = {each.name: each.read_bytes() for each in sorted(tmp_path.iterdir())}
-    assert fuzz(placed, path, zipped(parts) if suffix == ".shp" else None, rounds=25)
+    assert fuzz(placed, path, zip_of(parts) if suffix == ".shp" else None, rounds=25)
 
 
 @pytest.fixture
@@ -167,9 +159,7 @@ def test_a_small_file_of_many_large_circles_is_refused(read, line):
 
 
 def test_a_zip_is_unpacked_no_further_than_it_declares(tmp_path):
-    data = bytearray(zipped({"doc.kml": b" " * 30_000_000}))
-    size_at = data.rindex(b"PK\x01\x02") + 24
-    data[size_at : size_at + 4] = (100).to_bytes(4, "little")
+    data = declaring(zip_of({"doc.kml": b" " * 30_000_000}), 100)
     (path := tmp_path / "zones.kmz").write_bytes(data)
     tracemalloc.start()
     try:
