@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from pyproj import CRS, Geod
+from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.formats.faulty_rings import all_it_might_cover
-from planner.maps.crs import WGS84, to_latlon, to_metres, transformer
+from planner.maps.crs import WGS84, ellipsoid, points_over, to_latlon, to_metres, transformer
 from planner.maps.grid import MAX_COORDINATE_M
 from planner.maps.obstacle import Obstacle
 from planner.maps.precision import Floats
@@ -25,7 +25,6 @@ Shapes = NDArray[Any]  # Of Shapely geometries.
 
 MAX_VERTICES = 4_000_000
 MAX_RADIUS_M = 1_000_000
-ELLIPSOID = Geod(ellps="WGS84")
 
 # An edge no longer than this bends by less than a centimetre when it is projected.
 _STEP_DEGREES = 0.004
@@ -162,7 +161,7 @@ def from_wgs84(box: Bounds, crs: CRS) -> Bounds | None:
     """Return a box in `crs` round one in degrees, or None if one box there cannot hold it."""
     if not _is_on_earth(crs) or box[0] < -180 or box[2] > 180:
         return None
-    x, y = transformer(WGS84, crs.srs)(*_points_over(box))
+    x, y = transformer(WGS84, crs.srs)(*points_over(box))
     if not np.isfinite([x, y]).all():
         return None
     return float(x.min()), float(y.min()), float(x.max()), float(y.max())
@@ -246,13 +245,6 @@ def check_degrees(feature: Feature) -> None:
     )
 
 
-def _points_over(box: Bounds) -> tuple[Floats, Floats]:
-    """Return x and y of enough points to show where a projection takes a box."""
-    west, south, east, north = box
-    x, y = np.meshgrid(np.linspace(west, east, 17), np.linspace(south, north, 17))
-    return x.ravel(), y.ravel()
-
-
 def _is_on_earth(crs: CRS) -> bool:
     """Tell whether x and y give a place on Earth, which those of a building site's grid do not."""
     return crs.is_geographic or crs.is_projected
@@ -277,7 +269,7 @@ def _refuse_swapped(features: Sequence[Feature], shapes: Shapes, map_box: Any) -
 
 def box_in_degrees(crs: str, bounds_m: Bounds, margin_degrees: float = 0.0) -> Any:
     """Return a box round the map, with a copy 360° to either side for the antimeridian."""
-    lat, lon = to_latlon(crs, *_points_over(bounds_m))
+    lat, lon = to_latlon(crs, *points_over(bounds_m))
     if not np.isfinite([lat, lon]).all():
         raise InputError("The map reaches beyond its coordinate system; use a smaller area.")
     lon = lon[0] + (lon - lon[0] + 180) % 360 - 180
@@ -318,7 +310,7 @@ def _with_circle_drawn(feature: Feature, *, in_degrees: bool) -> Feature:
     bearings, centre = np.linspace(0, 360, sides, endpoint=False), feature.rings[0]
     if in_degrees:
         lon, lat = np.repeat(centre, sides, axis=0).T
-        ring = np.column_stack(ELLIPSOID.fwd(lon, lat, bearings, np.full(sides, radius_m))[:2])
+        ring = np.column_stack(ellipsoid().fwd(lon, lat, bearings, np.full(sides, radius_m))[:2])
     else:
         angles = np.radians(bearings)
         ring = centre + radius_m * np.column_stack([np.sin(angles), np.cos(angles)])
@@ -366,7 +358,7 @@ def _either_way(feature: Feature, shape: Any) -> Any:
         for start, end in zip(ring.tolist(), np.roll(ring, -1, axis=0).tolist(), strict=True):
             corners.append(start)
             if between := int(math.dist(start, end) / _STEP_DEGREES):
-                corners += ELLIPSOID.npts(start[0], start[1], end[0], end[1], between)
+                corners += ellipsoid().npts(start[0], start[1], end[0], end[1], between)
         rings.append(np.array(corners))
     if sum(map(len, rings)) == sum(map(len, feature.rings)):
         return shape

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +18,7 @@ from planner.common.options import as_pair, option
 from planner.maps.precision import Floats
 
 if TYPE_CHECKING:
-    from pyproj import CRS, Transformer
+    from pyproj import CRS, Geod, Transformer
 
 WGS84 = "EPSG:4326"
 
@@ -133,17 +133,30 @@ def centred_crs(lat: Floats, lon: Floats) -> str:
     return anchored_crs(round(float(lat.min() + lat.max()) / 2, 6), round(float(middle), 6))
 
 
-def is_in_true_metres(crs: str, lon: Floats, lat: Floats) -> bool:
-    """Say whether, at some positions, a projection's unit is a true metre and its y is north."""
+def points_over(box: tuple[float, float, float, float], side: int = 17) -> tuple[Floats, Floats]:
+    """Return x and y of enough points, row by row, to show where a projection takes a box."""
+    west, south, east, north = box
+    x, y = np.meshgrid(np.linspace(west, east, side), np.linspace(south, north, side))
+    return x.ravel(), y.ravel()
+
+
+@cache
+def ellipsoid() -> "Geod":
+    """Return WGS 84's ellipsoid, on which geodesics are measured."""
     from pyproj import Geod
 
+    return Geod(ellps="WGS84")
+
+
+def is_in_true_metres(crs: str, lon: Floats, lat: Floats) -> bool:
+    """Say whether, at some positions, a projection's unit is a true metre and its y is north."""
     if not parse_crs(crs).is_projected:
         return False
     x, y = transformer(WGS84, crs)(lon, lat)
     back = transformer(crs, WGS84)
     for bearing in (0, 45, 90):
         east, north = 100 * math.sin(math.radians(bearing)), 100 * math.cos(math.radians(bearing))
-        azimuth, _, length_m = Geod(ellps="WGS84").inv(*back(x, y), *back(x + east, y + north))
+        azimuth, _, length_m = ellipsoid().inv(*back(x, y), *back(x + east, y + north))
         is_true = np.abs(length_m / 100 - 1) <= MAX_SCALE_ERROR
         if not (is_true & (np.abs(azimuth - bearing) <= _MAX_TURN_DEGREES)).all():
             return False

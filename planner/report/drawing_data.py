@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from planner.airspace.airspace import Airspace
 from planner.common.wording import counted
-from planner.maps.crs import to_latlon
+from planner.maps.crs import points_over, to_latlon
 from planner.maps.map_data import MapData
 from planner.maps.precision import Floats, Ints, as_decimal
 from planner.missions.flight import flight_of, points_of
@@ -229,11 +229,7 @@ def _earth_vectors(crs: str, viewport: Viewport) -> Any:
 
     The scripts interpolate them. Unlike longitudes, they do not jump at the antimeridian.
     """
-    west, south, east, north = viewport.bounds_m
-    x_m, y_m = np.meshgrid(
-        np.linspace(west, east, _EARTH_POINTS), np.linspace(south, north, _EARTH_POINTS)
-    )
-    lat, lon = np.radians(to_latlon(crs, x_m.ravel(), y_m.ravel()))
+    lat, lon = np.radians(to_latlon(crs, *points_over(viewport.bounds_m, _EARTH_POINTS)))
     if not np.isfinite([lat, lon]).all():
         return None
     directions = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], 1)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from pyproj import Geod
 
 from planner.common import progress
 from planner.common.errors import InputError
@@ -22,7 +21,7 @@ from planner.formats.features import (
 )
 from planner.formats.masts import Mast, read_masts
 from planner.formats.tables.options import TableOptions
-from planner.maps.crs import anchored_crs, to_metres
+from planner.maps.crs import anchored_crs, ellipsoid, to_metres
 from planner.maps.grid import Grid
 from planner.maps.obstacle import Obstacle
 from planner.maps.precision import Floats
@@ -30,7 +29,6 @@ from planner.simulate.settings import SimulationSettings
 
 MARGIN_M = 500.0  # How far a map reaches beyond its outermost masts, unless its size is given.
 _NEARBY_M = 20_000.0
-_WGS84 = Geod(ellps="WGS84")
 
 # Random masts and buildings use `random.Random.random`, whose sequence Python promises to keep.
 # Each has its own seed, so that adding masts leaves the buildings in place.
@@ -152,7 +150,7 @@ def _projected(
     lon, lat = _positions(masts).T
     x_m, y_m = to_metres(anchored_crs(*anchor), lat, lon)
     home_lat, home_lon = np.full((len(masts), 2), anchor).T
-    swapped_m = _WGS84.inv(home_lon, home_lat, lat, lon)[2]
+    swapped_m = ellipsoid().inv(home_lon, home_lat, lat, lon)[2]
     is_swapped = np.hypot(x_m, y_m) > np.maximum(3 * swapped_m, _NEARBY_M)
     is_swapped &= swapped_m < 10 * _NEARBY_M
     if is_swapped.any():

@@ -87,9 +87,8 @@ def _size(header: dict[str, bytes], line: int) -> int:
             "xllcorner, yllcorner and cellsize, each with a number."
         )
     for key, value in header.items():
-        lowest = (
-            -math.inf if key.startswith(("xll", "yll")) else 0
-        )  # Only the corner may be negative.
+        # Only the corner may be negative.
+        lowest = -math.inf if key.startswith(("xll", "yll")) else 0
         if key != "nodata_value" and not lowest < float(value) < math.inf:
             raise InputError(f"The header's {key} cannot be {value[:20].decode()}.")
     return int(counts[0]) * int(counts[1])

@@ -5,12 +5,10 @@ take the geodesic and others a line that is straight in degrees. On long legs th
 """
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any
 
 import numpy as np
 
-from planner.maps.crs import to_latlon, to_metres
+from planner.maps.crs import ellipsoid, to_latlon, to_metres
 from planner.maps.grid import Grid
 from planner.maps.precision import Floats, Ints
 
@@ -35,13 +33,14 @@ def tolerance_m(grid: Grid) -> float:
 def bearings_and_lengths(tails: Floats, heads: Floats) -> tuple[Floats, Floats]:
     """Return the bearing in degrees and the length in metres of each leg's geodesic."""
     # pyproj takes an array of one value for a number, which NumPy deprecates, so it gets lists.
-    bearings, _, lengths_m = _wgs84().inv(*tails.T[::-1].tolist(), *heads.T[::-1].tolist())
+    bearings, _, lengths_m = ellipsoid().inv(*tails.T[::-1].tolist(), *heads.T[::-1].tolist())
     return np.array(bearings), np.array(lengths_m)
 
 
 def moved(tails: Floats, bearings: Floats, lengths_m: Floats) -> Floats:
     """Return the latitudes and longitudes that geodesics from some places lead to."""
-    lon, lat, _ = _wgs84().fwd(*tails.T[::-1].tolist(), bearings.tolist(), lengths_m.tolist())
+    lat, lon = tails.T.tolist()
+    lon, lat, _ = ellipsoid().fwd(lon, lat, bearings.tolist(), lengths_m.tolist())
     return np.column_stack([lat, lon])
 
 
@@ -98,10 +97,3 @@ def divided(points: Floats, pieces: Ints) -> Floats:
     """Return rows of numbers with each leg cut into equal pieces."""
     leg, share = cuts(pieces)
     return np.vstack([points[leg] + share[:, None] * (points[leg + 1] - points[leg]), points[-1:]])
-
-
-@cache
-def _wgs84() -> Any:
-    from pyproj import Geod
-
-    return Geod(ellps="WGS84")

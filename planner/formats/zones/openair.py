@@ -15,7 +15,6 @@ import shapely
 
 from planner.common.errors import InputError
 from planner.formats.features import (
-    ELLIPSOID,
     MAX_RADIUS_M,
     Feature,
     check_vertices,
@@ -28,6 +27,7 @@ from planner.formats.tables.coordinates import parse_degrees
 from planner.formats.zones.limits import limits_of
 from planner.formats.zones.times import Period, period_between
 from planner.formats.zones.zone import Reach, Volume, ZoneFile, name_in, zone_of
+from planner.maps.crs import ellipsoid
 
 _NAUTICAL_MILE_M = 1852
 _HEADERS = {"AC": "class", "AN": "name", "AI": "id", "AY": "type", "AL": "lower", "AH": "upper"}
@@ -66,7 +66,7 @@ class _Arc:
             [self.radii_m[:1], np.full(len(turns), radius_m), self.radii_m[1:]]
         )
         lon, lat = np.repeat([self.centre], len(bearings), axis=0).T
-        lon, lat, _ = ELLIPSOID.fwd(lon, lat, bearings, radii_m)
+        lon, lat, _ = ellipsoid().fwd(lon, lat, bearings, radii_m)
         # Nine decimals make an end the same corner as the point that a file repeats there.
         return list(np.column_stack([lon, lat]).round(9).tolist())
 
@@ -100,7 +100,7 @@ class _Record:
                 self._add_arc(centre, (float(start), float(end)), (radius_m, radius_m))
             case "DB", [start, end], list(centre):
                 ends = map(_position, (start, end))
-                first, last = (ELLIPSOID.inv(centre[0], centre[1], lon, lat) for lon, lat in ends)
+                first, last = (ellipsoid().inv(centre[0], centre[1], lon, lat) for lon, lat in ends)
                 self._add_arc(centre, (first[0], last[0]), (first[2], last[2]))
             case _:
                 raise ValueError("an unknown line, or no centre")
