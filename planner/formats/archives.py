@@ -49,18 +49,21 @@ def open_zip(file: Path | IO[bytes], source: str, *, max_bytes: int) -> Iterator
                     f"{source} expands to {size / 1e6:,.0f} MB in {len(members):,} files; the "
                     f"limits are {max_bytes / 1e6:,.0f} MB and {MAX_MEMBERS:,} files."
                 )
-            if any(_overruns(archive, member) for member in members):
+            if any(_overruns(archive, member, source) for member in members):
                 raise damaged_zip(source)
             yield archive
     except ZIP_ERRORS as error:
         raise damaged_zip(source) from error
 
 
-def read_member(archive: zipfile.ZipFile, member: str | zipfile.ZipInfo) -> bytes:
+def read_member(archive: zipfile.ZipFile, member: str | zipfile.ZipInfo, source: str) -> bytes:
     """Return a file in a zip. `ZipFile.read` would unpack a gigabyte before it checks the size."""
     info = archive.getinfo(member) if isinstance(member, str) else member
-    with archive.open(info) as file:
-        return file.read(info.file_size + 1)
+    try:
+        with archive.open(info) as file:
+            return file.read(info.file_size + 1)
+    except ZIP_ERRORS as error:
+        raise damaged_zip(source) from error
 
 
 def gunzip(data: bytes, source: str, *, max_bytes: int) -> bytes:
@@ -93,14 +96,14 @@ def _size_of(file: io.BufferedIOBase, max_bytes: int) -> int:
     return size
 
 
-def _overruns(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
+def _overruns(archive: zipfile.ZipFile, member: zipfile.ZipInfo, source: str) -> bool:
     """Tell whether bzip2 or LZMA holds more than it declares. zipfile would unpack all of that."""
     if member.compress_type not in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
         return False
     as_packed = copy.copy(member)
     as_packed.compress_type, as_packed.file_size = zipfile.ZIP_STORED, member.compress_size
     del as_packed.CRC  # It is that of the unpacked bytes.
-    packed = read_member(archive, as_packed)
+    packed = read_member(archive, as_packed, source)
     is_lzma = member.compress_type == zipfile.ZIP_LZMA
     if is_lzma:  # A .lzma file has the same five bytes of settings, then a size, here unknown.
         packed = packed[4:9] + b"\xff" * 8 + packed[9:]

@@ -29,7 +29,7 @@ def read_xml(path: Path, max_bytes: int) -> Element:
     with open_zip(io.BytesIO(data), source, max_bytes=max_bytes) as archive:
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
         kml, wpml = (
-            [read_member(archive, name) for name in names if name.lower().endswith(suffix)]
+            [read_member(archive, name, source) for name in names if name.lower().endswith(suffix)]
             for suffix in (".kml", ".wpml")
         )
     if (count := max(len(kml), len(wpml))) != 1:

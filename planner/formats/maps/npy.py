@@ -165,7 +165,7 @@ class _Member:
         header = self._header
         if self._info.file_size <= _MAX_HELD_BYTES:
             with _opened(self._path) as archive:
-                data = read_member(archive, self._info)
+                data = read_member(archive, self._info, str(self._path))
             if len(data) < header.file_size:
                 raise text.damaged(self._info.filename)
             values = np.frombuffer(data, self.dtype, math.prod(self.shape), header.size)

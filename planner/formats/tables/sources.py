@@ -136,4 +136,4 @@ def _only_member(data: bytes, source: str, max_bytes: int) -> bytes | None:
             if not member.is_dir() and not member.filename.startswith("__MACOSX")
         ]
         files = [member for member in files if member.filename.lower().endswith(".kml")] or files
-        return read_member(archive, files[0]) if len(files) == 1 else None
+        return read_member(archive, files[0], source) if len(files) == 1 else None

@@ -140,7 +140,8 @@ def _in_zip(
     """Yield the raster in a member of a zip. `members` has every name under its lower case."""
     name, stem = Path(member).name, member.rpartition(".")[0]
     if name.lower().endswith(".hgt"):
-        size_bytes, content = archive.getinfo(member).file_size, partial(_unzipped, path, member)
+        size_bytes = archive.getinfo(member).file_size
+        content = partial(read_member, archive, member, str(path))
         yield _hgt(name if _CORNER.search(name) else path.name, size_bytes, content)
         return
     with archive.open(member) as file:
@@ -155,11 +156,6 @@ def _in_zip(
             with archive.open(each) as packed, Path(folder, Path(each).name).open("wb") as unpacked:
                 shutil.copyfileobj(packed, unpacked)
         yield from _in_file(Path(folder, name), unit_m)
-
-
-def _unzipped(path: Path, member: str) -> bytes:
-    with open_zip(path, str(path), max_bytes=MAX_ZIP_BYTES) as archive:
-        return read_member(archive, member)
 
 
 def _gunzipped(path: Path, size_bytes: int) -> bytes:

@@ -44,7 +44,7 @@ def read_zipped(path: Path, source: str, reach: Reach) -> Iterator[ZoneFile]:
         names = {name.lower(): name for name in archive.namelist() if "__MACOSX" not in name}
         sets = {
             names[name]: {
-                suffix: read_member(archive, names[name[:-4] + suffix])
+                suffix: read_member(archive, names[name[:-4] + suffix], source)
                 for suffix in _PARTS
                 if name[:-4] + suffix in names
             }

@@ -11,7 +11,7 @@ from pathlib import Path, PurePath, PurePosixPath
 from planner.common import progress
 from planner.common.errors import InputError
 from planner.formats import text
-from planner.formats.archives import GZIP_MARK, ZIP_ERRORS, ZIP_MARKS, damaged_zip, gunzip, open_zip
+from planner.formats.archives import GZIP_MARK, ZIP_MARKS, gunzip, open_zip, read_member
 from planner.formats.routes import flight_logs
 from planner.formats.tables.options import DataFrameLike, TableSource
 from planner.formats.tables.sources import frame_table, parse_tables
@@ -147,16 +147,7 @@ def _in_zip(archive: zipfile.ZipFile, path: Path, name: PurePath) -> Iterator[Lo
         if member.file_size > MAX_LOG_BYTES:
             raise text.too_large(label, MAX_LOG_BYTES)
         whole = PurePath(name, *inner.parts[bool(inner.root) :])
-        yield LogFile(label, whole, partial(_unpack, archive, member, label))
-
-
-def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str) -> bytes:
-    try:
-        with archive.open(member) as file:
-            # With no size, zipfile would inflate all that is there before cutting it to length.
-            return file.read(member.file_size + 1)
-    except ZIP_ERRORS as error:
-        raise damaged_zip(label) from error
+        yield LogFile(label, whole, partial(read_member, archive, member, label))
 
 
 def _is_wanted(name: PurePath, suffixes: tuple[str, ...]) -> bool:

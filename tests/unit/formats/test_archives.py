@@ -8,33 +8,25 @@ import pytest
 
 from planner.common.errors import InputError
 from planner.formats.archives import open_zip, read_member
+from tests.zips import declaring, zip_of
 
 METHODS = [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA]
 
 
-def zipped(content, method):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", method) as archive:
-        archive.writestr("a.txt", content)
-    return bytearray(packed.getvalue())
-
-
 def unzipped(data):
     with open_zip(io.BytesIO(data), "a.zip", max_bytes=10**6) as archive:
-        return read_member(archive, "a.txt")
+        return read_member(archive, "a.txt", "a.zip")
 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("content", [b"", b"x,y\n" * 5000], ids=["empty", "rows"])
 def test_an_honest_zip_is_read(method, content):
-    assert unzipped(zipped(content, method)) == content
+    assert unzipped(zip_of({"a.txt": content}, method)) == content
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_zip_that_understates_its_size_is_refused_in_little_memory(method):
-    data = zipped(b" " * 50_000_000, method)
-    size_at = data.rindex(b"PK\x01\x02") + 24
-    data[size_at : size_at + 4] = (100).to_bytes(4, "little")
+    data = declaring(zip_of({"a.txt": b" " * 50_000_000}, method), 100)
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match="damaged"):
