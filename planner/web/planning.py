@@ -63,15 +63,15 @@ class Planning:
 
     def plan(self, body: Body) -> Json:
         """Return what `planner plan --json` prints."""
-        answer = self._planned(body)
+        answer = self._planned(self._keywords(body))
         if isinstance(answer, NoRouteError):
             return answer.to_dict() | {"message": answer._flag_message}
         return answer.to_dict()
 
     def drawing(self, body: Body) -> Json:
         """Plan, and return what can be drawn at once. `details` has the rest."""
-        keywords = keywords_for(planner.plan, body, self._uploads)
-        answer = self._planned(body)
+        keywords = self._keywords(body)
+        answer = self._planned(keywords)
         self._latest = {json.dumps(body): answer}
         drawing = {
             "verdict": verdict_of(answer),
@@ -120,7 +120,7 @@ class Planning:
 
     def answer_to(self, body: Body) -> Answer:
         """Return the answer that the page shows for a body, planning it only if need be."""
-        return self._latest.get(json.dumps(body)) or self._planned(body)
+        return self._latest.get(json.dumps(body)) or self._planned(self._keywords(body))
 
     def _new_limit(self, body_text: str) -> float | None:
         keywords = keywords_for(planner.limit, json.loads(body_text), self._uploads)
@@ -130,9 +130,12 @@ class Planning:
             progress.note(f"The limit was not found. {error}")
             return None
 
-    def _planned(self, body: Body) -> Answer:
+    def _keywords(self, body: Body) -> Body:
+        return keywords_for(planner.plan, body, self._uploads)
+
+    def _planned(self, keywords: Body) -> Answer:
         try:
-            return planner.plan(self._radio_map, **keywords_for(planner.plan, body, self._uploads))
+            return planner.plan(self._radio_map, **keywords)
         except NoRouteError as error:
             return error.with_traceback(None)  # Its frames hold the search's arrays.
 
