@@ -1,13 +1,13 @@
 """A zip is unpacked no further than it declares, whatever its method."""
 
 import io
-import tracemalloc
 import zipfile
 
 import pytest
 
 from planner.common.errors import InputError
 from planner.formats.archives import open_zip, read_member
+from tests.memory import traced_memory
 from tests.zips import declaring, zip_of
 
 METHODS = [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA]
@@ -27,10 +27,6 @@ def test_an_honest_zip_is_read(method, content):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_zip_that_understates_its_size_is_refused_in_little_memory(method):
     data = declaring(zip_of({"a.txt": b" " * 50_000_000}, method), 100)
-    tracemalloc.start()
-    try:
-        with pytest.raises(InputError, match="damaged"):
-            unzipped(data)
-        assert tracemalloc.get_traced_memory()[1] < 30_000_000
-    finally:
-        tracemalloc.stop()
+    with traced_memory() as memory, pytest.raises(InputError, match="damaged"):
+        unzipped(data)
+    assert memory.peak_bytes < 30_000_000

@@ -1,6 +1,5 @@
 """Areas, against the graph's own points and steps."""
 
-import tracemalloc
 from collections import Counter
 
 import numpy as np
@@ -16,6 +15,7 @@ from planner.airspace.options import AirspaceOptions
 from planner.graph import areas as areas_module
 from planner.graph.areas import find_areas
 from planner.maps.radio_map import data_of
+from tests.memory import traced_memory
 from tests.reference import batches, random_case
 
 
@@ -132,8 +132,7 @@ def test_memory_does_not_grow_with_a_map_of_pure_noise(monkeypatch):
     peaks = []
     for side in (200, 800):
         airspace = airspace_of(shadowed(side, 6, 0))
-        tracemalloc.start()
-        assert len(find_areas(airspace, -84).patches) <= 60
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+        with traced_memory() as memory:
+            assert len(find_areas(airspace, -84).patches) <= 60
+        peaks.append(memory.peak_bytes)
     assert peaks[1] < 2 * peaks[0]

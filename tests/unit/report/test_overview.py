@@ -1,6 +1,5 @@
 """Reducing a map, its obstacles and a route to what a picture can hold."""
 
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +15,7 @@ from planner.maps.station import Station
 from planner.report import overview as overview_module
 from planner.report.outlines import footprints_of, thinned
 from planner.report.overview import State, Viewport, overview_of, weakest_signal
+from tests.memory import traced_memory
 from tests.unit.report.maps import data_with
 
 
@@ -63,12 +63,10 @@ def test_one_dead_cell_of_a_large_map_survives_in_little_memory():
 
     station = Station("1", read, (1, 10_000, 10_000), np.dtype(np.float32), (-120, -70))
     map_data = MapData(Grid(10_000, 10_000, 1), "dbm", (10,), (station,))
-    tracemalloc.start()
-    signal = weakest_signal(map_data, 0, Viewport.of(map_data.grid, 500))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    with traced_memory() as memory:
+        signal = weakest_signal(map_data, 0, Viewport.of(map_data.grid, 500))
     assert np.argwhere(signal < -70).tolist() == [[7_777 // 20, 499]]
-    assert peak < 60e6  # The map is 400 MB.
+    assert memory.peak_bytes < 60e6  # The map is 400 MB.
 
 
 def test_a_short_route_on_a_large_map_is_framed_cell_for_cell():

@@ -1,7 +1,6 @@
 """Damaged and outsized routes give a result or the planner's own error, in bounded memory."""
 
 import json
-import tracemalloc
 import zipfile
 from contextlib import suppress
 
@@ -15,6 +14,7 @@ from planner.formats.routes.flight_logs import read_track
 from planner.formats.routes.pairs import read_pairs
 from planner.missions.flight_time import flight_time_s
 from tests.fuzzing import fuzz
+from tests.memory import traced_memory
 from tests.missions import MUNICH, THRESHOLD, lon_lat, planned
 from tests.unit.formats.routes.test_raw_route import HERE, as_plan, as_text, item, jump
 
@@ -192,11 +192,9 @@ def test_many_turns_are_timed_in_little_memory():
         points = np.array([(0, 0, 60), (50, 0, 60), (50, 50, 60)] * laps, float)
         return flight_time_s(points, 10, [(60, 60)], "ardupilot")
 
-    tracemalloc.start()
-    many_s = time_s(7002)
-    _, peak_bytes = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak_bytes < 50e6
+    with traced_memory() as memory:
+        many_s = time_s(7002)
+    assert memory.peak_bytes < 50e6
     assert many_s == pytest.approx(time_s(2) + 7000 * (time_s(3) - time_s(2)))
 
 

@@ -2,7 +2,6 @@
 
 import json
 import math
-import tracemalloc
 
 import numpy as np
 import pyogrio.raw
@@ -11,6 +10,7 @@ import shapely
 
 from planner.common.errors import InputError
 from tests.fuzzing import fuzz
+from tests.memory import traced_memory
 from tests.unit.formats.zones.test_official_zones import (
     CIRCLE,
     FAR,
@@ -161,10 +161,6 @@ def test_a_small_file_of_many_large_circles_is_refused(read, line):
 def test_a_zip_is_unpacked_no_further_than_it_declares(tmp_path):
     data = declaring(zip_of({"doc.kml": b" " * 30_000_000}), 100)
     (path := tmp_path / "zones.kmz").write_bytes(data)
-    tracemalloc.start()
-    try:
-        with pytest.raises(InputError, match="damaged"):
-            read_zones(path, MUNICH, GRID)
-        assert tracemalloc.get_traced_memory()[1] < 10_000_000
-    finally:
-        tracemalloc.stop()
+    with traced_memory() as memory, pytest.raises(InputError, match="damaged"):
+        read_zones(path, MUNICH, GRID)
+    assert memory.peak_bytes < 10_000_000
