@@ -29,9 +29,12 @@ class MapView {
     const framing = { animate: false, paddingBottomRight: [coveredPx, 0] };
     const fit = () => map.fitBounds(boxOf(facts.bounds), framing);
     fit();
-    byId("zoom-fit").onclick = fit;
-    byId("zoom-in").onclick = () => map.zoomIn();
-    byId("zoom-out").onclick = () => map.zoomOut();
+    // Leaflet ignores a new view while it animates a zoom. So buttons wait, and do not animate.
+    let settled = Promise.resolve();
+    map.on("zoomstart", () => (settled = new Promise((done) => map.once("moveend", done))));
+    byId("zoom-fit").onclick = () => settled.then(fit);
+    byId("zoom-in").onclick = () => settled.then(() => map.zoomIn(1, { animate: false }));
+    byId("zoom-out").onclick = () => settled.then(() => map.zoomOut(1, { animate: false }));
     new ResizeObserver(() => map.invalidateSize()).observe(byId("map"));
 
     this.coverage = new Coverage(map, boxOf(facts.bounds), (tile) => this.paint(tile));

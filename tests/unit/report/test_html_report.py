@@ -110,6 +110,20 @@ def test_a_route_can_be_read_explored_and_layered(report, town, answer, tmp_path
     assert on_screen(page, 0, 0) == pytest.approx(whole, abs=2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("buttons", "zoom"), [(["fit"], 0), (["in"], 2), (["out", "out"], -1), (["fit", "out"], -1)]
+)
+def test_buttons_pressed_during_a_zoom_all_count(report, town, answer, buttons, zoom):
+    page = report(answer(town(), threshold=-90))
+    press_during_a_zoom = """(buttons) => new Promise((done) => {
+        leafletMap.once("zoomanim", () => buttons.forEach((name) => byId(`zoom-${name}`).click()));
+        leafletMap.once("zoomend", () => setTimeout(() => done(leafletMap.getZoom())));
+        leafletMap.zoomIn();
+    })"""
+    assert page.evaluate(press_during_a_zoom, buttons) == zoom
+
+
 def test_names_stay_text_and_the_page_fits_a_phone(report, town, answer):
     names = ("<b>w</b>&amp;%{x}", "</script><!--<a href='x'>e</a>")
     radio_map = town(names, name="<img src=x>" + "n" * 60, credit="<i>{{ title }}</i>")
